@@ -1,0 +1,59 @@
+//! The built binary beside its peers. `docs/performance.md` has the methods.
+//!
+//! With no argument it prints the whole table. Arguments pick parts: render, live, callback,
+//! footprint, latency; and those that are left out by default: long, soak.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod callback;
+mod latency;
+mod live;
+mod render;
+mod soak;
+
+use support::signal::{pink, scaled, spread, sum};
+
+fn row(work: &str, result: String, target: &str) {
+    println!("| {work} | {result} | {target} |");
+}
+
+fn percentile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
+
+/// Like a mix: a source in the middle, and unrelated noise in every channel, at about −18 dBFS.
+fn programme(channel_count: usize, seconds: usize) -> Vec<f32> {
+    let gains = |is_in: &dyn Fn(usize) -> bool| {
+        (0..channel_count).map(|channel| f32::from(is_in(channel))).collect::<Vec<f32>>()
+    };
+    let centre = spread(&pink(5.0, 99), &gains(&|channel| channel < 2));
+    let mix = (0..channel_count)
+        .fold(centre, |mix, own| sum(&mix, &spread(&pink(5.0, own as u64), &gains(&|channel| channel == own))));
+    scaled(&mix, 3.0).repeat(seconds / 5)
+}
+
+fn main() {
+    let parts: [(&str, fn()); 7] = [
+        ("render", render::against_ffmpeg),
+        ("live", live::against_filter_chain),
+        ("callback", callback::worst_times),
+        ("footprint", live::footprint),
+        ("latency", latency::all),
+        ("long", render::long_recordings),
+        ("soak", soak::twenty_minutes),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    assert!(
+        wanted.iter().all(|name| parts.iter().any(|part| part.0 == name)),
+        "the parts are {:?}",
+        parts.map(|part| part.0)
+    );
+    println!("| Work | Measured | Target |\n|---|---|---|");
+    for (index, (name, measure)) in parts.into_iter().enumerate() {
+        if wanted.iter().any(|wanted| wanted == name) || wanted.is_empty() && index < 5 {
+            measure();
+        }
+    }
+}

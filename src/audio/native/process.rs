@@ -1,0 +1,181 @@
+//! The callbacks on PipeWire's data thread.
+//!
+//! In each cycle every sink copies its block aside, the last one triggers the output, and the
+//! output renders them all together, through one limiter.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Arc, OnceLock};
+
+use atomic_refcell::AtomicRefCell;
+use pipewire::spa::buffer::Data;
+use pipewire::stream::Stream;
+
+use crate::audio::desk::Renderer;
+use crate::audio::doorbell::Doorbell;
+use crate::audio::realtime::Thread;
+use crate::engine::{Buffers, Layout};
+use crate::tracker::now_s;
+
+/// Twice PipeWire's usual limit for a block.
+const MAX_FRAMES: usize = 16_384;
+const SAMPLE_BYTES: usize = size_of::<f32>();
+/// SPA_CHUNK_FLAG_EMPTY: the block is silence.
+const EMPTY_CHUNK: i32 = 1 << 1;
+
+pub struct Shared {
+    /// The graph's rate, or zero before the first cycle.
+    pub rate_hz: AtomicU32,
+    pub has_paused: AtomicBool,
+    pub data_thread: OnceLock<Thread>,
+    doorbell: Doorbell,
+    /// Only the data thread borrows it, so a borrow never waits and never fails.
+    cycle: AtomicRefCell<Cycle>,
+}
+
+struct Cycle {
+    started_ns: i64,
+    /// One bit a sink. Those that ran in the last cycle are waited for in this one.
+    arrived: u32,
+    awaited: u32,
+    frames: usize,
+    /// Every sink's channels in turn, each with this cycle's samples, or none for silence.
+    channels: Vec<Vec<f32>>,
+    channels_of_sink: Vec<Range<usize>>,
+}
+
+impl Shared {
+    pub fn new(layouts: &[Layout], doorbell: Doorbell) -> Self {
+        let mut count = 0;
+        let mut channels_of_sink = Vec::new();
+        for layout in layouts {
+            channels_of_sink.push(count..count + layout.channel_count());
+            count += layout.channel_count();
+        }
+        let channels = (0..count).map(|_| Vec::with_capacity(MAX_FRAMES)).collect();
+        let cycle = Cycle {
+            started_ns: 0,
+            arrived: (1 << layouts.len()) - 1,
+            awaited: 0,
+            frames: 0,
+            channels,
+            channels_of_sink,
+        };
+        Self { rate_hz: 0.into(), has_paused: true.into(), data_thread: OnceLock::new(), doorbell, cycle: cycle.into() }
+    }
+
+    pub fn capture(&self, sink: usize, stream: &Stream, playback: &Stream) {
+        let (Ok(mut cycle), Ok(time)) = (self.cycle.try_borrow_mut(), stream.time()) else { return };
+        let cycle = &mut *cycle;
+        if cycle.started_ns != time.now() {
+            (cycle.started_ns, cycle.awaited, cycle.arrived, cycle.frames) = (time.now(), cycle.arrived, 0, 0);
+            cycle.channels.iter_mut().for_each(Vec::clear);
+        }
+        // After a missed cycle more than one block waits. Playing the older would add delay for good.
+        if let Some(mut buffer) = std::iter::from_fn(|| stream.dequeue_buffer()).last() {
+            for (channel, data) in
+                cycle.channels[cycle.channels_of_sink[sink].clone()].iter_mut().zip(buffer.datas_mut())
+            {
+                cycle.frames = cycle.frames.max(copy_block(data, channel));
+            }
+        }
+        let was_waiting = cycle.awaited & !cycle.arrived != 0;
+        cycle.arrived |= 1 << sink;
+        if was_waiting && cycle.awaited & !cycle.arrived == 0 {
+            // It fails only while the output is not running, and then nothing is heard anyway.
+            let _ = playback.trigger_process();
+        }
+    }
+}
+
+/// Returns the block's length in frames. It never makes `channel` grow past its capacity.
+fn copy_block(data: &mut Data, channel: &mut Vec<f32>) -> usize {
+    let chunk = *data.chunk().as_raw();
+    let frames = (chunk.size as usize / SAMPLE_BYTES).min(MAX_FRAMES);
+    channel.clear();
+    if let Some(bytes) =
+        data.data().and_then(|bytes| bytes.get(chunk.offset as usize..)).filter(|_| chunk.flags & EMPTY_CHUNK == 0)
+    {
+        channel.extend(bytes.as_chunks().0.iter().take(frames).map(|&sample| f32::from_ne_bytes(sample)));
+    }
+    frames
+}
+
+pub struct Playback {
+    renderer: Renderer,
+    shared: Arc<Shared>,
+    /// The graph's clock at the next cycle, if none is missed.
+    expected_ticks: Option<u64>,
+}
+
+impl Playback {
+    pub fn new(renderer: Renderer, shared: Arc<Shared>) -> Self {
+        renderer.meters.buffering_s.set(0.0);
+        Self { renderer, shared, expected_ticks: None }
+    }
+
+    pub fn process(&mut self, stream: &Stream) {
+        let shared = &*self.shared;
+        let (Ok(cycle), Ok(time), Some(mut buffer)) =
+            (shared.cycle.try_borrow(), stream.time(), stream.dequeue_buffer())
+        else {
+            return;
+        };
+        let rate_hz = time.rate().denom;
+        // Both happen at most once in a long while, and are the only system calls that we make here.
+        if shared.rate_hz.swap(rate_hz, Relaxed) != rate_hz {
+            shared.data_thread.get_or_init(Thread::current);
+            shared.doorbell.ring();
+            self.expected_ticks = None;
+        }
+        if shared.has_paused.swap(false, Relaxed) {
+            self.renderer.restart();
+            self.expected_ticks = None;
+        }
+        let meters = &self.renderer.meters;
+        if self
+            .expected_ticks
+            .replace(time.ticks().wrapping_add(cycle.frames as u64))
+            .is_some_and(|expected| time.ticks() > expected)
+        {
+            meters.count_xrun();
+        }
+        meters.output_delay_s.set((time.delay().max(0) as f64 + cycle.frames as f64) / f64::from(rate_hz.max(1)));
+
+        let [left, right] = buffer.datas_mut() else { return };
+        let [Some(left_bytes), Some(right_bytes)] = [left.data(), right.data()] else { return };
+        let ears = [left_bytes.as_chunks_mut().0, right_bytes.as_chunks_mut().0];
+        let frames = cycle.frames.min(ears[0].len()).min(ears[1].len());
+        self.renderer.render(&mut Planar { frames, channels: &cycle.channels, ears }, now_s());
+        for chunk in [left.chunk_mut(), right.chunk_mut()] {
+            (*chunk.offset_mut(), *chunk.stride_mut(), *chunk.size_mut()) =
+                (0, SAMPLE_BYTES as i32, (frames * SAMPLE_BYTES) as u32);
+        }
+    }
+}
+
+struct Planar<'a> {
+    frames: usize,
+    channels: &'a [Vec<f32>],
+    ears: [&'a mut [[u8; SAMPLE_BYTES]]; 2],
+}
+
+impl Buffers for Planar<'_> {
+    fn frames(&self) -> usize {
+        self.frames
+    }
+
+    fn read(&self, channel: usize, frames: Range<usize>, samples: &mut [f32]) {
+        match self.channels.get(channel).and_then(|channel| channel.get(frames)) {
+            Some(captured) => samples.copy_from_slice(captured),
+            None => samples.fill(0.0),
+        }
+    }
+
+    fn write(&mut self, frames: Range<usize>, ears: [&[f32]; 2]) {
+        for (output, ear) in self.ears.iter_mut().zip(ears) {
+            output[frames.clone()].iter_mut().zip(ear).for_each(|(bytes, sample)| *bytes = sample.to_ne_bytes());
+        }
+    }
+}

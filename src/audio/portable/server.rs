@@ -1,0 +1,123 @@
+//! The cpal back end on a sound server that speaks PulseAudio's protocol.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::null_sink::{self, Guard};
+use super::pipeline::Keeper;
+use super::pulse::{News, Pulse, Survey, volume_of};
+use crate::audio::STEREO_SINK;
+use crate::audio::backend::{HEARTBEAT, Session};
+use crate::audio::desk::Desk;
+use crate::audio::desktop::Desktop;
+use crate::audio::doorbell::Doorbell;
+use crate::audio::volume::{Mirror, SETTLING, Volume};
+
+/// A new sink's old volume may be restored within this time, which must not raise the device's.
+const WARY_FOR: Duration = Duration::from_millis(500);
+
+pub struct ServerSession {
+    keeper: Keeper,
+    pulse: Pulse,
+    news: News,
+    survey: Survey,
+    /// Nothing while another device is captured, and we have no sink.
+    guard: Option<Guard>,
+    mirror: Mirror,
+    /// Our sink's volume as we last saw or set it, so a difference is the user's doing.
+    known_volume: Option<Volume>,
+    started: Instant,
+}
+
+impl ServerSession {
+    pub fn new(mut pulse: Pulse, input: Option<String>, desk: Arc<Desk>, doorbell: Doorbell) -> Result<Self> {
+        let news = Pulse::connect()?.into_news()?;
+        let guard = input.is_none().then(Guard::spawn).transpose()?;
+        if guard.is_some() {
+            null_sink::create(&mut pulse)?;
+        }
+        let keeper = Keeper::new(input.unwrap_or_else(|| STEREO_SINK.into()), desk, doorbell);
+        Ok(Self {
+            keeper,
+            survey: pulse.survey()?,
+            pulse,
+            news,
+            guard,
+            mirror: Mirror::default(),
+            known_volume: None,
+            started: Instant::now(),
+        })
+    }
+
+    fn mirror_volume(&mut self) -> Result<()> {
+        let (Some(own), true) = (self.survey.sink(STEREO_SINK), self.pulse.is_pipewire && self.guard.is_some()) else {
+            return Ok(());
+        };
+        let Some(device) = self.keeper.output.as_deref().and_then(|name| self.survey.sink(name)) else { return Ok(()) };
+        let (own_volume, device_volume, now) = (volume_of(own), volume_of(device), Instant::now());
+        let is_safe = own_volume.loudest() <= device_volume.loudest() || self.started.elapsed() > WARY_FOR;
+        if self.known_volume.as_ref().is_some_and(|known| !known.is_like(&own_volume)) && is_safe {
+            self.pulse.set_volume(device, &self.mirror.forward(&own_volume, &device_volume, now))?;
+        }
+        let shown = self.mirror.shown(&device_volume, now).onto(&own_volume);
+        if !shown.is_like(&own_volume) {
+            self.pulse.set_volume(own, &shown)?;
+            self.survey = self.pulse.survey()?;
+        }
+        self.known_volume = self.survey.sink(STEREO_SINK).map(volume_of);
+        Ok(())
+    }
+}
+
+impl Session for ServerSession {
+    fn step(&mut self) -> Result<()> {
+        if self.guard.is_some() && !self.survey.desktop.has_own_sink {
+            self.keeper.stop();
+            null_sink::create(&mut self.pulse)?;
+            (self.survey, self.known_volume, self.started) = (self.pulse.survey()?, None, Instant::now());
+        }
+        // A device that has just gone refuses; a server that has gone shows below.
+        self.mirror_volume().unwrap_or_else(|error| log::debug!("{error:#}"));
+        let is_output_there = self.keeper.output.as_deref().is_some_and(|name| self.survey.sink(name).is_some());
+        let usual = if self.mirror.is_settling() { SETTLING } else { HEARTBEAT };
+        let timeout = self.keeper.keep(is_output_there).unwrap_or(usual);
+        if self.keeper.doorbell.wait(Some(self.news.fd()), timeout) {
+            self.news.discard()?;
+        }
+        self.survey = self.pulse.survey()?;
+        Ok(())
+    }
+
+    fn desktop(&self) -> Desktop {
+        let mut desktop = self.survey.desktop.clone();
+        desktop.outputs.retain(|output| !output.is_called(self.keeper.input().trim_end_matches(".monitor")));
+        desktop
+    }
+
+    fn play_to(&mut self, output: Option<String>) {
+        if let (Some(guard), Some(output)) = (&mut self.guard, &output) {
+            guard.tell_output(output);
+        }
+        if self.keeper.output != output {
+            (self.keeper.output, self.mirror, self.known_volume) = (output, Mirror::default(), None);
+        }
+    }
+
+    fn set_default_sink(&mut self, name: &str) {
+        self.pulse
+            .set_default_sink(name)
+            .unwrap_or_else(|error| log::warn!("cannot make {name} the default output: {error:#}"));
+    }
+}
+
+impl Drop for ServerSession {
+    fn drop(&mut self) {
+        self.keeper.stop();
+        if self.guard.is_some() {
+            // A server that has stopped has taken the sink with it.
+            let _ = null_sink::remove(&mut self.pulse, self.keeper.output.as_deref());
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! `outhead calibrate`.
+
+use anyhow::{Context, Result, ensure};
+use glam::Quat;
+
+use super::report::print;
+use crate::config::keys::{MOUNTING, mounting_text};
+use crate::daemon::bus::client::Client;
+use crate::tracker::pose::mounting::learn;
+
+fn sensor(client: &Client) -> Result<Quat> {
+    Ok(client.orientation()?.context("no tracker is tracking; see `outhead status` and `outhead trackers`")?.sensor)
+}
+
+pub fn run() -> Result<()> {
+    let client = Client::connect()?;
+    sensor(&client)?;
+    let ask = |instruction: &str| {
+        eprintln!("{instruction}, hold still, and press Enter.");
+        ensure!(std::io::stdin().read_line(&mut String::new())? > 0, "the input has ended, so nothing was saved");
+        sensor(&client)
+    };
+    let (ahead, left, up) =
+        (ask("Look straight ahead")?, ask("Turn your head well to the left")?, ask("Face ahead again, look well up")?);
+    let mounting = mounting_text(Some(learn(ahead, left, up)?));
+    client.save(MOUNTING.name, &mounting, client.status()?.output.is_some())?;
+    print(format!("mounting = \"{mounting}\""))?;
+    // The new mounting was centred on the raised head.
+    eprintln!("Saved. Look straight ahead once more, and press Enter to recentre.");
+    std::io::stdin().read_line(&mut String::new())?;
+    client.recenter()
+}

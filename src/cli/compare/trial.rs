@@ -1,0 +1,171 @@
+//! One excerpt with its hidden versions, from the first sound to the last score.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use ratatui::crossterm::event::KeyCode;
+
+use super::excerpt::Excerpt;
+use super::playhead::{Playhead, SHORTEST_LOOP_S, Transport};
+use super::scores::ScoreSheet;
+use super::versions::Version;
+use super::view;
+use crate::audio::desk::{Change, Desk};
+use crate::cli::head_source::HeadSource;
+use crate::cli::player::Player;
+use crate::cli::terminal::Screen;
+use crate::config::file::DeviceId;
+use crate::engine::{Mode, Recipe};
+
+/// Short, because a daemon's tracker is passed on at this pace.
+const TICK: Duration = Duration::from_millis(10);
+const LARGEST_MATCH_DB: f64 = 12.0;
+
+#[derive(PartialEq, Eq)]
+pub enum Ending {
+    Next,
+    Quit,
+}
+
+pub struct Hidden<'a> {
+    version: &'a Version,
+    /// What makes it as loud as the reference.
+    match_db: f32,
+    pub score: Option<u8>,
+}
+
+pub struct Trial<'a> {
+    pub excerpt: Excerpt,
+    pub hidden: Vec<Hidden<'a>>,
+    /// Nothing for the reference.
+    pub playing: Option<usize>,
+    pub typed: String,
+    pub notice: &'static str,
+    pub is_tracking: bool,
+    /// Its number, and how many there are.
+    pub place: (usize, usize),
+    pub transport: Arc<Transport>,
+    reference: Recipe,
+    desk: Desk,
+    head: &'a HeadSource,
+    player: Player,
+}
+
+impl<'a> Trial<'a> {
+    pub fn start(
+        excerpt: Excerpt,
+        versions: &'a [Version],
+        output: &DeviceId,
+        head: &'a HeadSource,
+        place: (usize, usize),
+    ) -> Result<Self> {
+        let mut hidden: Vec<Hidden<'_>> =
+            versions.iter().map(|version| Hidden { version, match_db: 0.0, score: None }).collect();
+        fastrand::shuffle(&mut hidden);
+        let mut reference = versions[0].recipe.clone();
+        reference.sound.mode = Mode::Bypass;
+        let (desk, transport) = (Desk::new(reference.clone(), head.feed.clone()), Arc::<Transport>::default());
+        let whole = 0..excerpt.frames();
+        transport.set_range(&whole);
+        let mut playhead =
+            Playhead::new(&excerpt, Arc::clone(&transport), desk.open(&[excerpt.layout], excerpt.rate_hz));
+        let player = Player::start(output, excerpt.rate_hz, move |frames| playhead.fill(frames))?;
+        let mut trial = Self {
+            excerpt,
+            hidden,
+            playing: None,
+            typed: String::new(),
+            notice: "",
+            is_tracking: false,
+            place,
+            transport,
+            reference,
+            desk,
+            head,
+            player,
+        };
+        trial.set_loop(whole)?;
+        Ok(trial)
+    }
+
+    pub fn run(mut self, screen: &mut Screen, sheet: &mut ScoreSheet) -> Result<Ending> {
+        loop {
+            self.player.check()?;
+            self.desk.tidy();
+            self.is_tracking = self.head.poll().is_some();
+            self.head.feed.set_sound_delay(self.desk.latency_s() as f32);
+            screen.draw(|frame| view::draw(frame, &self))?;
+            if let Some(ending) = screen.key(TICK)?.map(|key| self.press(key, sheet)).transpose()?.flatten() {
+                return Ok(ending);
+            }
+        }
+    }
+
+    fn press(&mut self, key: KeyCode, sheet: &mut ScoreSheet) -> Result<Option<Ending>> {
+        let was_warned = std::mem::take(&mut self.notice) == view::UNSCORED;
+        let (range, position, count) =
+            (self.transport.range(), self.transport.position().min(self.excerpt.frames()), self.hidden.len());
+        match if let KeyCode::Char(letter) = key { KeyCode::Char(letter.to_ascii_lowercase()) } else { key } {
+            KeyCode::Char('q') => return Ok(Some(Ending::Quit)),
+            KeyCode::Char('n') if was_warned || self.hidden.iter().all(|hidden| hidden.score.is_some()) => {
+                return Ok(Some(Ending::Next));
+            }
+            KeyCode::Char('n') => self.notice = view::UNSCORED,
+            KeyCode::Char('r') => self.play(None),
+            KeyCode::Char(letter @ 'a'..='z') if usize::from(letter as u8 - b'a') < count => {
+                self.play(Some(usize::from(letter as u8 - b'a')))
+            }
+            KeyCode::Down => self.play(Some(self.playing.map_or(0, |index| (index + 1).min(count - 1)))),
+            KeyCode::Up => self.play(self.playing.and_then(|index| index.checked_sub(1))),
+            KeyCode::Char('0'..='9') | KeyCode::Enter if self.playing.is_none() => {
+                self.notice = "The reference gets no score. Choose a version by its letter."
+            }
+            KeyCode::Char(digit @ '0'..='9') if self.typed.len() < 3 => self.typed.push(digit),
+            KeyCode::Backspace => drop(self.typed.pop()),
+            KeyCode::Enter => self.score(sheet)?,
+            KeyCode::Char('[') => self.set_loop(position..range.end)?,
+            KeyCode::Char(']') => self.set_loop(range.start..position)?,
+            KeyCode::Char('w') => self.set_loop(0..self.excerpt.frames())?,
+            KeyCode::Char(' ') => self.head.recenter(),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn play(&mut self, version: Option<usize>) {
+        self.playing = version;
+        self.typed.clear();
+        let mut recipe = version.map_or(&self.reference, |index| &self.hidden[index].version.recipe).clone();
+        recipe.sound.gain_db += version.map_or(0.0, |index| self.hidden[index].match_db);
+        self.desk.play(recipe, Change::Crossfade);
+    }
+
+    fn score(&mut self, sheet: &mut ScoreSheet) -> Result<()> {
+        let score = std::mem::take(&mut self.typed).parse().ok().filter(|&score| score <= 100);
+        let (Some(index), Some(score)) = (self.playing, score) else {
+            self.notice = "Type a score from 0 to 100, then press Enter.";
+            return Ok(());
+        };
+        self.hidden[index].score = Some(score);
+        sheet.add(self.place.0, &self.excerpt.path, &self.hidden[index].version.name, score)
+    }
+
+    /// Loudness is matched anew, because it depends on the music.
+    fn set_loop(&mut self, frames: Range<usize>) -> Result<()> {
+        if frames.len() < (SHORTEST_LOOP_S * f64::from(self.excerpt.rate_hz)) as usize {
+            self.notice = "A loop lasts at least half a second.";
+            return Ok(());
+        }
+        self.transport.set_range(&frames);
+        let reference = self.excerpt.loudness(&self.reference, &frames)?;
+        for hidden in &mut self.hidden {
+            let difference = reference - self.excerpt.loudness(&hidden.version.recipe, &frames)?;
+            hidden.match_db =
+                if difference.is_finite() { difference.clamp(-LARGEST_MATCH_DB, LARGEST_MATCH_DB) as f32 } else { 0.0 };
+        }
+        self.play(self.playing);
+        Ok(())
+    }
+}

@@ -1,0 +1,66 @@
+//! `outhead monitor`. It only asks the daemon over D-Bus, so closing it leaves no cost behind.
+
+mod stage;
+mod view;
+
+use std::time::Duration;
+
+use anyhow::Result;
+use ratatui::crossterm::event::KeyCode;
+
+use super::terminal::Screen;
+use crate::config::keys::{APERTURE, Key, MODE, ROOM};
+use crate::daemon::bus::client::Client;
+use crate::daemon::status::Status;
+use crate::engine::sound::APERTURES;
+use crate::engine::{Choice, Mode, Room};
+
+const FRAME: Duration = Duration::from_millis(50);
+const APERTURE_STEP: f32 = 0.25;
+
+pub fn run() -> Result<()> {
+    Screen::check("monitor")?;
+    let connect = || Client::with_patience(Duration::from_secs(1));
+    let (mut client, mut screen) = (connect()?, Screen::open()?);
+    let (mut glow, mut refusal) = (stage::Glow::default(), None);
+    loop {
+        let reading = client.status().and_then(|status| Ok((status, client.levels()?)));
+        match &reading {
+            Ok((status, levels)) => {
+                glow.add(&levels.sources);
+                screen.draw(|frame| view::draw(frame, status, levels, &glow, refusal.as_deref()))?;
+            }
+            Err(error) => {
+                screen.draw(|frame| view::draw_waiting(frame, &format!("{error:#}")))?;
+                client = if client.0.inner().is_closed() { connect().unwrap_or(client) } else { client };
+            }
+        }
+        match (screen.key(if reading.is_ok() { FRAME } else { 6 * FRAME })?, &reading) {
+            (Some(KeyCode::Char('q') | KeyCode::Esc), _) => return Ok(()),
+            (Some(key), Ok((status, _))) => refusal = act(&client, status, key).err().map(|error| format!("{error:#}")),
+            _ => {}
+        }
+    }
+}
+
+fn act(client: &Client, status: &Status, key: KeyCode) -> Result<()> {
+    let cycle = |setting: &Key, names: Vec<&str>| {
+        let next = names.iter().position(|name| *name == status.setting(setting.name)).map_or(0, |index| index + 1);
+        client.set(setting.name, names[next % names.len()])
+    };
+    let widen = |step: f32| {
+        client.set(
+            APERTURE.name,
+            &(view::aperture(status) + step).clamp(*APERTURES.start(), *APERTURES.end()).to_string(),
+        )
+    };
+    match key {
+        KeyCode::Char('c') => client.recenter(),
+        KeyCode::Char('t' | ' ') => client.toggle().map(drop),
+        KeyCode::Char('m') => cycle(&MODE, Mode::names()),
+        KeyCode::Char('r') => cycle(&ROOM, Room::names()),
+        KeyCode::Char('+' | '=') | KeyCode::Right => widen(APERTURE_STEP),
+        KeyCode::Char('-') | KeyCode::Left => widen(-APERTURE_STEP),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,84 @@
+//! `outhead service`.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use super::report::print;
+use crate::config::config_home;
+use crate::daemon::service_unit::{self, FILE_NAME};
+use crate::formats::safe_file;
+use crate::formats::text::printable;
+
+#[derive(clap::Subcommand)]
+pub enum Action {
+    /// Write the unit for this binary, enable it and start it
+    Install,
+    /// Stop the service, disable it and remove the unit
+    Uninstall,
+}
+
+fn systemctl(arguments: &[&str]) -> Result<()> {
+    let output = Command::new("systemctl").arg("--user").args(arguments).output().context("systemctl cannot be run")?;
+    ensure!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr).lines().next().unwrap_or("systemctl has failed")
+    );
+    Ok(())
+}
+
+pub fn run(action: &Action) -> Result<()> {
+    let folder = config_home().join("systemd/user");
+    let (unit, wants) = (folder.join(FILE_NAME), folder.join("default.target.wants"));
+    match action {
+        Action::Install => install(&unit, &wants),
+        Action::Uninstall => uninstall(&unit, &wants),
+    }
+}
+
+fn install(unit: &Path, wants: &Path) -> Result<()> {
+    safe_file::write(unit, service_unit::for_binary(&std::env::current_exe()?)?.as_bytes())?;
+    let started =
+        [&["daemon-reload"][..], &["enable", FILE_NAME], &["restart", FILE_NAME]].into_iter().try_for_each(systemctl);
+    // Enabling is only this link, so it works where systemd is out of reach, as over ssh.
+    let link = wants.join(FILE_NAME);
+    if !link.is_symlink() {
+        fs::create_dir_all(wants)
+            .and_then(|()| std::os::unix::fs::symlink(unit, &link))
+            .with_context(|| format!("cannot make {}", link.display()))?;
+    }
+    print(printable(&format!("Installed and enabled {}", unit.display())))?;
+    if let Err(error) = started {
+        log::warn!(
+            "it is not running yet ({error:#}); it starts at the next login, or with `systemctl --user start outhead`"
+        );
+    }
+    print(
+        "To make outhead the default output, choose it in the desktop's sound settings, or run:\n  outhead set --save make-default true",
+    )
+}
+
+fn uninstall(unit: &Path, wants: &Path) -> Result<()> {
+    let was_installed = unit.exists();
+    // Stopping gives the default output back.
+    if let (Err(error), true) = (systemctl(&["disable", "--now", FILE_NAME]), was_installed) {
+        log::warn!("cannot stop the service ({error:#}); if it runs, it ends with the session");
+    }
+    for path in [&wants.join(FILE_NAME), unit] {
+        let removed = fs::remove_file(path)
+            .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) });
+        removed.with_context(|| format!("cannot remove {}", path.display()))?;
+    }
+    // Only folders that are empty go, and systemd need not be there to be told.
+    wants.ancestors().take(3).for_each(|folder| drop(fs::remove_dir(folder)));
+    let _ = systemctl(&["daemon-reload"]);
+    print(if was_installed {
+        "Removed the service. Your configuration stays."
+    } else {
+        "The service was not installed."
+    })
+}

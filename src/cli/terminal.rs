@@ -1,0 +1,99 @@
+//! The full-screen terminal of `monitor` and `compare`.
+
+use std::io::IsTerminal;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use ratatui::crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers};
+use ratatui::style::{Color, Style, Stylize};
+use ratatui::text::{Line, Span};
+use ratatui::{DefaultTerminal, Frame};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+/// Turns the signals that would end the process into a flag, so that it can clean up first.
+pub struct StopSignal(Arc<AtomicBool>);
+
+impl StopSignal {
+    pub fn watch() -> Result<Self> {
+        let flag = Arc::default();
+        [SIGINT, SIGTERM, SIGHUP]
+            .into_iter()
+            .try_for_each(|signal| signal_hook::flag::register(signal, Arc::clone(&flag)).map(drop))?;
+        Ok(Self(flag))
+    }
+
+    pub fn has_come(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// Dropping it gives the terminal back as it was.
+pub struct Screen {
+    terminal: DefaultTerminal,
+    stop: StopSignal,
+    log_level: log::LevelFilter,
+}
+
+impl Screen {
+    pub fn check(command: &str) -> Result<()> {
+        ensure!(
+            std::io::stdin().is_terminal() && std::io::stdout().is_terminal(),
+            "`outhead {command}` is interactive; run it in a terminal"
+        );
+        Ok(())
+    }
+
+    pub fn open() -> Result<Self> {
+        let screen = Self { stop: StopSignal::watch()?, terminal: ratatui::try_init()?, log_level: log::max_level() };
+        // Log lines would tear the picture.
+        log::set_max_level(log::LevelFilter::Off);
+        Ok(screen)
+    }
+
+    pub fn draw(&mut self, view: impl FnOnce(&mut Frame<'_>)) -> Result<()> {
+        Ok(self.terminal.draw(view).map(drop)?)
+    }
+
+    /// Waits for a key. Ctrl-C and signals come as `q`.
+    pub fn key(&self, timeout: Duration) -> Result<Option<KeyCode>> {
+        if self.stop.has_come() {
+            return Ok(Some(KeyCode::Char('q')));
+        }
+        Ok(match event::poll(timeout)?.then(event::read).transpose()? {
+            Some(Event::Key(key)) if key.modifiers.contains(KeyModifiers::CONTROL) => {
+                (key.code == KeyCode::Char('c')).then_some(KeyCode::Char('q'))
+            }
+            Some(Event::Key(key)) if key.kind == KeyEventKind::Press => Some(key.code),
+            _ => None,
+        })
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        // Both fail only if the terminal is gone.
+        let _ = self.terminal.show_cursor();
+        let _ = ratatui::try_restore();
+        log::set_max_level(self.log_level);
+    }
+}
+
+/// The colour, unless the user wants none.
+pub fn colour(colour: Color) -> Color {
+    if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) { Color::Reset } else { colour }
+}
+
+pub fn key_help(keys: &[(&'static str, &'static str)]) -> Line<'static> {
+    let style = Style::new().fg(colour(Color::Cyan)).bold();
+    keys.iter()
+        .flat_map(|&(key, action)| [Span::styled(format!(" {key}"), style), format!(" {action} ").not_bold()])
+        .collect()
+}
+
+/// A bar that is filled to `share` of its width.
+pub fn bar(share: f64, width: usize) -> String {
+    let filled = (share.clamp(0.0, 1.0) * width as f64).round() as usize;
+    "█".repeat(filled) + &"·".repeat(width - filled)
+}

@@ -1,0 +1,37 @@
+//! `outhead trackers`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::flags::{ConfigFlag, finite};
+use super::report::print_rows;
+use crate::config::Layer;
+use crate::config::file::Config;
+use crate::tracker::transports::{ble, hid, midi, serial};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// How long to scan for Bluetooth trackers
+    #[arg(long, default_value = "3", value_parser = finite)]
+    seconds: f64,
+    #[command(flatten)]
+    config: ConfigFlag,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let source = Config::load(&arguments.config.location())?.settings(None, &Layer::default()).source;
+    let over_bluetooth = ble::sightings(&source, Duration::from_secs_f64(arguments.seconds.max(0.0)))
+        .inspect_err(|error| log::warn!("{error:#}"));
+    let sightings: Vec<_> =
+        [over_bluetooth.unwrap_or_default(), hid::sightings(), midi::sightings(), serial::sightings()]
+            .into_iter()
+            .flatten()
+            .collect();
+    if sightings.is_empty() {
+        log::info!(
+            "no tracker is in reach; switch it on. opentrack and OSC senders cannot be listed: use --tracker opentrack or --tracker osc"
+        );
+    }
+    print_rows(sightings.into_iter().map(|sighting| [sighting.spec.to_string(), sighting.description]))
+}

@@ -1,0 +1,143 @@
+//! Settings' values as text, and back.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow, bail, ensure};
+use glam::Quat;
+use serde_json::Value;
+
+use crate::engine::{Choice, Layout};
+use crate::formats::text::{self, quoted, resolve_path};
+use crate::tracker::pose::{Inversion, Prediction};
+use crate::tracker::protocols::from_wxyz;
+
+pub const PREDICTIONS_MS: RangeInclusive<f32> = 0.0..=300.0;
+
+/// The name that is closest to `text` in spelling.
+pub fn nearest<'a>(text: &str, names: impl IntoIterator<Item = &'a str>) -> &'a str {
+    let text: String = text.to_lowercase().chars().take(40).collect();
+    let likeness =
+        |name: &&str| strsim::normalized_damerau_levenshtein(&text, name) + strsim::jaro_winkler(&text, name);
+    names.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+}
+
+pub fn choice<T: Choice>(text: &str) -> Result<T> {
+    let names = T::names();
+    T::named(text).ok_or_else(|| {
+        anyhow!(
+            "{} is not one of {}; did you mean \"{}\"?",
+            quoted(text),
+            names.join(", "),
+            nearest(text, names.clone())
+        )
+    })
+}
+
+/// A number in `range`, with or without its `unit`.
+pub fn number(text: &str, range: RangeInclusive<f32>, unit: &str) -> Result<f32> {
+    let number = text::number(text.to_lowercase().trim_end_matches(unit)).map(|number| number as f32);
+    number
+        .filter(|number| range.contains(number))
+        .ok_or_else(|| anyhow!("{} is not a number from {} to {}", quoted(text), range.start(), range.end()))
+}
+
+/// By way of text, so that 0.1 does not become 0.10000000149.
+pub fn json_number(number: f32) -> Value {
+    serde_json::from_str(&number.to_string()).unwrap_or_default()
+}
+
+pub fn switch(text: &str) -> Result<bool> {
+    match text.to_lowercase().as_str() {
+        "true" | "on" | "yes" | "1" => Ok(true),
+        "false" | "off" | "no" | "0" => Ok(false),
+        _ => bail!("{} is neither true nor false", quoted(text)),
+    }
+}
+
+/// Nothing if `text` is the word that stands for it.
+pub fn optional<'a>(text: &'a str, word: &str) -> Result<Option<&'a str>> {
+    ensure!(!text.is_empty(), "the value is empty; give one, or \"{word}\"");
+    ensure!(!text.contains('\0'), "the value holds a NUL character");
+    Ok(Some(text).filter(|text| !text.eq_ignore_ascii_case(word)))
+}
+
+pub fn path(text: &str, word: &str, folder: &Path) -> Result<Option<PathBuf>> {
+    Ok(optional(text, word)?.map(|text| resolve_path(Path::new(text), folder)))
+}
+
+pub fn path_text(path: Option<&Path>, word: &str) -> Value {
+    path.map_or(word.into(), |path| path.to_string_lossy().into())
+}
+
+pub fn layout(text: &str, allowed: &[Layout]) -> Result<Option<Layout>> {
+    let names: Vec<&str> = allowed.iter().map(|layout| layout.name()).collect();
+    let named = |text| Layout::named(text).filter(|layout| allowed.contains(layout));
+    optional(text, "off")?
+        .map(|text| named(text).ok_or_else(|| anyhow!("{} is not one of {}, off", quoted(text), names.join(", "))))
+        .transpose()
+}
+
+pub fn prediction(text: &str) -> Result<Prediction> {
+    match text.to_lowercase().as_str() {
+        "auto" | "on" | "true" => Ok(Prediction::Auto),
+        "off" | "false" | "0" => Ok(Prediction::Off),
+        _ => number(text, PREDICTIONS_MS, "ms")
+            .map(Prediction::FixedMs)
+            .map_err(|error| anyhow!("{error}, nor auto or off")),
+    }
+}
+
+pub fn prediction_text(prediction: Prediction) -> Value {
+    match prediction {
+        Prediction::Auto => "auto".into(),
+        Prediction::Off => "off".into(),
+        Prediction::FixedMs(ms) => json_number(ms),
+    }
+}
+
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split([' ', ',']).filter(|word| !word.is_empty())
+}
+
+pub fn mounting(text: &str) -> Result<Option<Quat>> {
+    let parse = |text| {
+        let parts: Option<Vec<f32>> = words(text).map(|word| word.parse().ok()).collect();
+        let rotation = parts
+            .and_then(|parts| parts.try_into().ok())
+            .map(from_wxyz)
+            .filter(|rotation| (rotation.length() - 1.0).abs() < 0.02);
+        rotation
+            .ok_or_else(|| anyhow!("{} is not a unit quaternion \"w x y z\"; run `outhead calibrate`", quoted(text)))
+    };
+    Ok(optional(text, "auto")?
+        .map(parse)
+        .transpose()?
+        .map(|rotation| if rotation.is_normalized() { rotation } else { rotation.normalize() }))
+}
+
+pub fn mounting_text(mounting: Option<Quat>) -> String {
+    mounting.map_or("auto".into(), |q| format!("{:.5} {:.5} {:.5} {:.5}", q.w, q.x, q.y, q.z))
+}
+
+const INVERSIONS: [&str; 4] = ["yaw", "pitch", "roll", "inverse"];
+
+pub fn inversion(text: &str) -> Result<Inversion> {
+    let mut flags = [false; 4];
+    for word in words(&text.to_lowercase()).filter(|&word| word != "none") {
+        let index = INVERSIONS.iter().position(|name| *name == word);
+        flags[index.ok_or_else(|| anyhow!("{} is not one of {}, none", quoted(word), INVERSIONS.join(", ")))?] = true;
+    }
+    let [yaw, pitch, roll, whole] = flags;
+    Ok(Inversion { angles: [yaw, pitch, roll], whole })
+}
+
+pub fn inversion_text(Inversion { angles: [yaw, pitch, roll], whole }: Inversion) -> String {
+    let names: Vec<&str> = INVERSIONS
+        .into_iter()
+        .zip([yaw, pitch, roll, whole])
+        .filter(|(_, is_set)| *is_set)
+        .map(|(name, _)| name)
+        .collect();
+    if names.is_empty() { "none".into() } else { names.join(",") }
+}

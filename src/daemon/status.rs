@@ -1,0 +1,152 @@
+//! What `status --json` and the D-Bus interface report. Fields are only ever added.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::audio::meters::Meters;
+use crate::config::Settings;
+use crate::config::keys::{self, Group};
+use crate::dsp::db_of_gain;
+use crate::engine::{Recipe, SourceMap};
+use crate::geometry::Pose;
+use crate::tracker::{TrackerStatus, now_s};
+
+/// Without outhead the sound would be louder by this much at most, or the user is warned.
+pub const SAFE_JUMP_DB: f64 = 6.0;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    /// `pipewire` or `cpal`; nothing while no sound server runs.
+    pub backend: Option<String>,
+    /// Nothing while the headphones are away.
+    pub output: Option<String>,
+    pub profile: Option<String>,
+    /// The output is not headphones, so it gets no direction, room or equaliser.
+    pub plain: bool,
+    pub is_default: bool,
+    pub playing: bool,
+    /// Why nothing can be heard, or why the configuration was refused.
+    pub problem: Option<String>,
+    #[serde(flatten)]
+    pub sound: Map<String, Value>,
+    pub pose: Pose,
+    pub tracker: TrackerStatus,
+    pub latency_ms: Latency,
+    pub limiter_db: f64,
+    pub xruns: u64,
+    pub cpu_percent: f64,
+    pub rate_hz: u32,
+    pub quantum: u32,
+    pub realtime: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Latency {
+    /// What playing through outhead adds to playing straight to the headphones.
+    pub engine: f64,
+    pub output: f64,
+    pub tracker: f64,
+}
+
+impl Status {
+    /// The status less what changes all the time.
+    pub fn without_readings(&self) -> Self {
+        let tracker = TrackerStatus { rate_hz: 0.0, dropped_packets: 0, ..self.tracker.clone() };
+        Self {
+            pose: Pose::default(),
+            tracker,
+            latency_ms: Latency::default(),
+            limiter_db: 0.0,
+            xruns: 0,
+            cpu_percent: 0.0,
+            quantum: 0,
+            ..self.clone()
+        }
+    }
+
+    pub fn setting(&self, name: &str) -> String {
+        self.sound
+            .get(name)
+            .map_or_else(String::new, |value| value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+    }
+}
+
+pub fn sound_settings(settings: &Settings) -> Map<String, Value> {
+    let sound = keys::ALL.iter().filter(|key| key.group == Group::Sound);
+    // A name with a hyphen also stands with an underscore, like every other field.
+    sound
+        .flat_map(|key| [key.name.to_owned(), key.name.replace('-', "_")].map(|name| (name, (key.get)(settings))))
+        .collect()
+}
+
+pub fn rounded(value: impl Into<f64>) -> f64 {
+    (value.into() * 100.0).round() / 100.0 + 0.0
+}
+
+/// How much louder the sound gets when outhead is no longer in its way.
+pub fn jump_db(recipe: &Recipe) -> f64 {
+    -f64::from(recipe.sound.gain_db)
+        - recipe.correction.as_ref().map_or(0.0, |correction| correction.midrange_db(48_000))
+}
+
+/// For the live view. Asking for it keeps it measured for a second.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Levels {
+    pub peak_db: [f64; 2],
+    pub sources: Vec<Source>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Source {
+    /// In the room, not from the head.
+    pub azimuth_deg: f32,
+    /// Its power against the strongest source's.
+    pub share: f64,
+}
+
+pub const SILENCE_DB: f64 = -120.0;
+
+impl Levels {
+    pub fn read(meters: &Meters) -> Self {
+        let is_fresh = meters.is_playing(now_s()) && now_s() < meters.watched_until_s.get();
+        meters.watched_until_s.set(now_s() + 1.0);
+        let peak_db = meters
+            .peaks
+            .each_ref()
+            .map(|peak| rounded(db_of_gain(if is_fresh { peak.get() as f32 } else { 0.0 })).max(SILENCE_DB));
+        let powers = meters.sources.each_ref().map(|power| power.get());
+        let strongest = powers.into_iter().fold(1e-6, f64::max);
+        let source = |(sector, power): (usize, f64)| Source {
+            azimuth_deg: SourceMap::azimuth_deg(sector),
+            share: rounded(power / strongest),
+        };
+        Self {
+            peak_db,
+            sources: powers
+                .into_iter()
+                .enumerate()
+                .map(source)
+                .filter(|source| is_fresh && source.share > 0.0)
+                .collect(),
+        }
+    }
+}
+
+/// The whole process's share of one core, over the last seconds.
+#[derive(Default)]
+pub struct CpuMeter {
+    /// Two marks of (time, CPU time), the older first.
+    marks_s: [(f64, f64); 2],
+}
+
+impl CpuMeter {
+    pub fn percent(&mut self) -> f64 {
+        let used = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
+        let now = (now_s(), used.tv_sec as f64 + used.tv_nsec as f64 * 1e-9);
+        if now.0 - self.marks_s[1].0 >= 1.0 {
+            self.marks_s = [self.marks_s[1], now];
+        }
+        rounded(100.0 * (now.1 - self.marks_s[0].1) / (now.0 - self.marks_s[0].0).max(1.0))
+    }
+}

@@ -1,0 +1,164 @@
+//! Headphone correction: biquads and graphic curves per ear, all at minimum phase.
+
+use fft_convolver::FFTConvolver;
+
+use super::biquad::{Biquad, Design, Section, filter_pair};
+use super::block::Block;
+use super::frames::Timing;
+use super::minimum_phase::MinimumPhase;
+use super::simd::*;
+use super::{ease, energy};
+
+/// Long enough to follow a 31-band curve at 30 Hz.
+const GRAPHIC_RESPONSE_S: f32 = 0.34;
+
+/// Points of (Hz, dB), sorted by frequency.
+pub type Curve = Vec<(f64, f64)>;
+
+/// What an equaliser file asks for, for the left ear and the right.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Correction {
+    pub ears: [EarCorrection; 2],
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct EarCorrection {
+    pub preamp_db: f64,
+    pub filters: Vec<Design>,
+    pub curves: Vec<Curve>,
+}
+
+/// Straight lines in dB over log frequency; beyond the ends their value holds.
+fn curve_db(curve: &Curve, hz: f64) -> f64 {
+    let above = curve.partition_point(|point| point.0 < hz);
+    match (above.checked_sub(1).map(|below| curve[below]), curve.get(above).copied()) {
+        (Some(low), Some(high)) if low.0 > 0.0 => low.1 + (high.1 - low.1) * (hz / low.0).ln() / (high.0 / low.0).ln(),
+        (_, Some(end)) | (Some(end), None) => end.1,
+        (None, None) => 0.0,
+    }
+}
+
+fn fits(filter: &Design, rate_hz: u32) -> bool {
+    filter.frequency_hz < 0.5 * f64::from(rate_hz)
+}
+
+impl EarCorrection {
+    fn biquads(&self, rate_hz: u32) -> Vec<Biquad> {
+        self.filters.iter().filter(|filter| fits(filter, rate_hz)).map(|filter| filter.at_rate(rate_hz)).collect()
+    }
+
+    fn graphic_db(&self, hz: f64) -> f64 {
+        self.curves.iter().map(|curve| curve_db(curve, hz)).sum()
+    }
+
+    /// The highest gain anywhere, preamp included.
+    fn peak_db(&self, rate_hz: u32) -> f64 {
+        let biquads = self.biquads(rate_hz);
+        let sweep = (0..1500).map(|step| 5.0 * 2f64.powf(f64::from(step) / 96.0));
+        let centres = self.filters.iter().map(|filter| filter.frequency_hz);
+        let corners = self.curves.iter().flatten().map(|point| point.0);
+        let gains_db = sweep.chain(centres).chain(corners).filter(|&hz| hz < 0.5 * f64::from(rate_hz)).map(|hz| {
+            let parametric: f64 = biquads.iter().map(|biquad| biquad.gain_at(hz, rate_hz)).product();
+            20.0 * parametric.log10() + self.graphic_db(hz)
+        });
+        self.preamp_db + gains_db.fold(f64::NEG_INFINITY, f64::max)
+    }
+}
+
+impl Correction {
+    /// The cut on top of the file's preamp that keeps both ears at or under 0 dB everywhere.
+    pub fn headroom_db(&self, rate_hz: u32) -> f64 {
+        self.ears.iter().map(|ear| ear.peak_db(rate_hz)).fold(0.0, f64::max)
+    }
+
+    /// The gain at 1 kHz in the quieter ear, which is about what the correction does to loudness.
+    pub fn midrange_db(&self, rate_hz: u32) -> f64 {
+        let gains_db = self.ears.iter().map(|ear| {
+            let parametric: f64 = ear.biquads(rate_hz).iter().map(|biquad| biquad.gain_at(1e3, rate_hz)).product();
+            ear.preamp_db + 20.0 * parametric.log10() + ear.graphic_db(1e3)
+        });
+        gains_db.fold(f64::INFINITY, f64::min) - self.headroom_db(rate_hz)
+    }
+
+    /// The frequencies of the filters that are left out at this rate.
+    pub fn beyond_nyquist_hz(&self, rate_hz: u32) -> Vec<f64> {
+        let filters = self.ears.iter().flat_map(|ear| &ear.filters);
+        let mut frequencies: Vec<f64> = filters.filter(|f| !fits(f, rate_hz)).map(|f| f.frequency_hz).collect();
+        frequencies.sort_by(f64::total_cmp);
+        frequencies.dedup();
+        frequencies
+    }
+}
+
+pub struct Equalizer {
+    gains: [f32; 2],
+    sections: Vec<Section<2>>,
+    convolvers: Option<[FFTConvolver<f32>; 2]>,
+    scratch: Vec<f32>,
+}
+
+impl Equalizer {
+    pub fn new(correction: &Correction, timing: Timing) -> Self {
+        let headroom_db = correction.headroom_db(timing.rate_hz);
+        let biquads = correction.ears.each_ref().map(|ear| ear.biquads(timing.rate_hz));
+        let section = |index| Section::new([0, 1].map(|ear| biquads[ear].get(index).copied().unwrap_or(Biquad::WIRE)));
+        let is_graphic = correction.ears.iter().any(|ear| !ear.curves.is_empty());
+        Self {
+            gains: correction.ears.each_ref().map(|ear| 10f64.powf((ear.preamp_db - headroom_db) / 20.0) as f32),
+            sections: (0..biquads[0].len().max(biquads[1].len())).map(section).collect(),
+            convolvers: is_graphic.then(|| graphic_convolvers(correction, timing)),
+            scratch: vec![0.0; timing.hop],
+        }
+    }
+
+    pub fn process(&mut self, ears: &mut Block) {
+        for (ear, gain) in ears.channels_mut().zip(self.gains) {
+            ear.iter_mut().for_each(|sample| *sample *= gain);
+        }
+        filter_pair(&mut self.sections, ears.pair_mut());
+        for (convolver, ear) in self.convolvers.iter_mut().flatten().zip(ears.channels_mut()) {
+            if convolver.process(ear, &mut self.scratch).is_ok() {
+                ear.copy_from_slice(&self.scratch);
+            }
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.sections.iter_mut().for_each(Section::reset);
+        self.convolvers.iter_mut().flatten().for_each(FFTConvolver::reset);
+    }
+}
+
+fn graphic_convolvers(correction: &Correction, timing: Timing) -> [FFTConvolver<f32>; 2] {
+    let taps = timing.frames_in(GRAPHIC_RESPONSE_S).next_power_of_two();
+    let size = 2 * taps;
+    let log_magnitudes = correction.ears.each_ref().map(|ear| {
+        let db = |bin| ear.graphic_db(bin as f64 * f64::from(timing.rate_hz) / size as f64).clamp(-120.0, 120.0);
+        (0..size / 2).map(|bin| (db(bin) * std::f64::consts::LN_10 / 20.0) as f32).collect::<Vec<f32>>()
+    });
+    let mut design = MinimumPhase::new(size);
+    let both = dispatch!(best_level(), simd => design.responses(simd, [&log_magnitudes[0], &log_magnitudes[1]]));
+    [0, 1].map(|ear| {
+        let mut response: Vec<f32> = both[ear..].iter().step_by(2).take(taps).copied().collect();
+        trim_tail(&mut response, &log_magnitudes[ear]);
+        let mut convolver = FFTConvolver::default();
+        // It fails only for a block size of zero. Blocks of one hop add no delay.
+        let _ = convolver.init(timing.hop, &response);
+        convolver
+    })
+}
+
+/// Halves a response for as long as that changes no frequency audibly; gentle curves then cost little.
+fn trim_tail(response: &mut Vec<f32>, log_magnitudes: &[f32]) {
+    let weakest = log_magnitudes.iter().copied().fold(f32::INFINITY, f32::min).exp();
+    // No gain moves by more than the sum of the dropped magnitudes, which this bounds.
+    let worst_change = |tail: &[f32]| (energy(tail) * tail.len() as f64).sqrt() as f32;
+    let mut taps = response.len();
+    while taps > 256 && worst_change(&response[taps * 3 / 8..]) < 0.02 * weakest {
+        taps /= 2;
+    }
+    response.truncate(taps);
+    for (index, sample) in response.iter_mut().rev().take(taps / 4).enumerate() {
+        *sample *= ease(index as f32 / (taps / 4) as f32);
+    }
+}

@@ -1,0 +1,250 @@
+//! Samples and a pose in, two ears out.
+//!
+//! Building an [`Engine`] or a [`Chain`] allocates and takes milliseconds. Nothing else here
+//! allocates, frees, locks, logs, reads a clock or fails.
+
+mod ambisonics;
+mod calibration;
+mod chain;
+mod handover;
+pub mod layout;
+mod lfe;
+mod modes;
+pub mod pan_law;
+mod panning;
+mod pose_follower;
+mod room;
+mod scene;
+pub mod sound;
+mod speakers;
+mod stage;
+
+use std::ops::Range;
+
+use glam::Quat;
+
+pub use chain::Chain;
+pub use layout::Layout;
+pub use sound::{Choice, Mode, PanLaw, Recipe, Room, Sound};
+pub use stage::SourceMap;
+
+use crate::dsp::block::Block;
+use crate::dsp::denormals::FlushDenormals;
+use crate::dsp::frames::Timing;
+use crate::dsp::limiter::Limiter;
+use crate::dsp::simd::{Level, best_level, dispatch};
+use handover::Handover;
+use pose_follower::PoseFollower;
+
+/// Input is held within 60 dB over full scale, so that no power can overflow.
+const LOUDEST_SAMPLE: f32 = 1000.0;
+
+/// Where the engine takes samples from and puts them, in whatever order they are stored.
+pub trait Buffers {
+    fn frames(&self) -> usize;
+    /// Copies `frames` of one channel.
+    fn read(&self, channel: usize, frames: Range<usize>, samples: &mut [f32]);
+    fn write(&mut self, frames: Range<usize>, ears: [&[f32]; 2]);
+}
+
+pub struct Interleaved<'a> {
+    pub input: &'a [f32],
+    pub channel_count: usize,
+    pub output: &'a mut [f32],
+}
+
+impl Buffers for Interleaved<'_> {
+    fn frames(&self) -> usize {
+        (self.input.len() / self.channel_count).min(self.output.len() / 2)
+    }
+
+    #[inline(always)]
+    fn read(&self, channel: usize, frames: Range<usize>, samples: &mut [f32]) {
+        let input = &self.input[frames.start * self.channel_count..frames.end * self.channel_count];
+        // With the common stride known at compile time, the loop vectorises.
+        if self.channel_count == 2 {
+            samples.iter_mut().zip(input.as_chunks::<2>().0).for_each(|(sample, frame)| *sample = frame[channel & 1]);
+        } else {
+            samples
+                .iter_mut()
+                .zip(input.chunks_exact(self.channel_count))
+                .for_each(|(sample, frame)| *sample = frame[channel]);
+        }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, frames: Range<usize>, [left, right]: [&[f32]; 2]) {
+        for (frame, (left, right)) in self.output.as_chunks_mut().0[frames].iter_mut().zip(left.iter().zip(right)) {
+            *frame = [*left, *right];
+        }
+    }
+}
+
+pub struct Engine {
+    chain: Box<Chain>,
+    handover: Handover,
+    follower: PoseFollower,
+    limiter: Limiter,
+    /// The hop that is filling, and the finished one that is handed out meanwhile. Fixed hops are
+    /// why the block length cannot change the output.
+    input: Block,
+    ears: Block,
+    filled: usize,
+    level: Level,
+}
+
+impl Engine {
+    pub fn new(chain: Box<Chain>) -> Self {
+        let timing = chain.timing;
+        Self {
+            handover: Handover::new(chain.channel_count, timing),
+            follower: PoseFollower::new(timing),
+            limiter: Limiter::new(timing),
+            input: Block::new(chain.channel_count, timing.hop),
+            ears: Block::new(2, timing.hop),
+            filled: 0,
+            level: best_level(),
+            chain,
+        }
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.chain.timing
+    }
+
+    pub fn channel_count(&self) -> usize {
+        self.chain.channel_count
+    }
+
+    /// How much later than its input the output comes.
+    pub fn latency_frames(&self) -> usize {
+        self.chain.latency_frames()
+    }
+
+    /// A pose that is given with one input frame shapes the input this many frames before it.
+    pub fn pose_reach_frames(&self) -> f32 {
+        let hop = self.timing().hop as f32;
+        0.5 * (self.chain.delay_frames as f32 + hop) - self.follower.lag_hops() * hop
+    }
+
+    /// Renders one block of any length. `pose_at` gives the head-to-world rotation at a frame of it.
+    pub fn process(&mut self, buffers: &mut impl Buffers, mut pose_at: impl FnMut(usize) -> Quat) {
+        let _flush = FlushDenormals::begin();
+        let (frames, hop) = (buffers.frames(), self.timing().hop);
+        let mut done = 0;
+        while done < frames {
+            // A full hop waits until its output is needed, by when the pose may be a block fresher.
+            if self.filled == hop {
+                self.process_hop(pose_at(done));
+                self.filled = 0;
+            }
+            let count = (hop - self.filled).min(frames - done);
+            let part = self.filled..self.filled + count;
+            for (channel, samples) in self.input.channels_mut().enumerate() {
+                buffers.read(channel, done..done + count, &mut samples[part.clone()]);
+            }
+            buffers.write(done..done + count, self.ears.all().pair().map(|ear| &ear[part.clone()]));
+            (done, self.filled) = (done + count, part.end);
+        }
+    }
+
+    fn process_hop(&mut self, head_to_world: Quat) {
+        dispatch!(self.level, _ => sanitize(self.input.samples_mut()));
+        let world_to_head = self.follower.follow(head_to_world);
+        self.handover.process(&mut self.chain, &mut self.input, &world_to_head, &mut self.ears);
+        self.limiter.process(&mut self.ears);
+    }
+
+    /// False until the chain that was replaced last has been taken with [`Self::take_retired`].
+    pub fn can_change(&self) -> bool {
+        self.handover.is_free()
+    }
+
+    /// Crossfades to `chain`. It comes back if the engine cannot change now, or if it was built
+    /// for another rate or other layouts.
+    pub fn change(&mut self, chain: Box<Chain>) -> Result<(), Box<Chain>> {
+        if !self.can_change() || chain.timing != self.timing() || chain.channel_count != self.channel_count() {
+            return Err(chain);
+        }
+        self.handover.begin(std::mem::replace(&mut self.chain, chain));
+        Ok(())
+    }
+
+    /// The replaced chain once it has rung out, to be dropped on another thread.
+    pub fn take_retired(&mut self) -> Option<Box<Chain>> {
+        self.handover.take_finished()
+    }
+
+    /// Forgets all past input and poses.
+    pub fn reset(&mut self) {
+        self.chain.reset();
+        self.handover.finish_now();
+        self.follower.reset();
+        self.limiter.reset();
+        self.ears.clear();
+        self.filled = 0;
+    }
+
+    /// The limiter's lowest gain since the last call.
+    pub fn take_limiter_gain(&mut self) -> f32 {
+        self.limiter.take_lowest_gain()
+    }
+
+    pub fn source_map(&self) -> SourceMap {
+        let mut map = SourceMap::default();
+        self.chain.map_sources(&mut map);
+        map
+    }
+
+    /// Renders a whole recording, aligned with it in time. Not for the audio thread.
+    pub fn render(&mut self, input: &[f32], mut pose_at: impl FnMut(usize) -> Quat) -> Vec<f32> {
+        let (channel_count, latency) = (self.channel_count(), self.latency_frames());
+        let padded = [input, &vec![0.0; latency * channel_count]].concat();
+        let mut output = vec![0.0; 2 * padded.len() / channel_count];
+        self.process(&mut Interleaved { input: &padded, channel_count, output: &mut output }, &mut pose_at);
+        output.split_off(2 * latency)
+    }
+}
+
+#[inline(always)]
+fn sanitize(samples: &mut [f32]) {
+    for sample in samples {
+        *sample = if sample.abs() < f32::INFINITY { sample.clamp(-LOUDEST_SAMPLE, LOUDEST_SAMPLE) } else { 0.0 };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::dsp::simd::tests::PORTABLE;
+    use crate::dsp::{peak, pink_noise};
+    use crate::geometry::{Pose, head_to_world};
+    use crate::hrtf::{HeadModel, builtin};
+
+    #[test]
+    fn the_portable_path_gives_what_the_vector_path_gives() {
+        let render = |is_portable| {
+            PORTABLE.set(is_portable);
+            let head = Arc::new(HeadModel::new(builtin::measurements()).unwrap());
+            let cases = [
+                (Mode::Materialize, Layout::Stereo),
+                (Mode::Materialize, Layout::Surround71),
+                (Mode::Speakers, Layout::Ambix2),
+                (Mode::Lateral, Layout::Stereo),
+                (Mode::Crossfeed, Layout::Stereo),
+            ];
+            cases.map(|(mode, layout)| {
+                let recipe = Recipe::new(Sound { mode, gain_db: 12.0, ..Sound::default() }, Arc::clone(&head));
+                let pose_at = |frame: usize| head_to_world(Pose::new(frame as f32 * 0.01, 20.0, -10.0));
+                Engine::new(Chain::new(&recipe, &[layout], 48_000))
+                    .render(&pink_noise(9600 * layout.channel_count(), 1), pose_at)
+            })
+        };
+        for (vector, portable) in render(false).into_iter().zip(render(true)) {
+            let difference: Vec<f32> = vector.iter().zip(&portable).map(|(a, b)| a - b).collect();
+            assert!(peak(&vector) > 0.5 && peak(&difference) < 1e-3, "{}", peak(&difference));
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The settings that shape the sound.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use crate::dsp::equalizer::Correction;
+use crate::hrtf::HeadModel;
+
+/// A setting with a few named values.
+pub trait Choice: Copy + PartialEq + 'static {
+    const NAMES: &'static [(&'static str, Self)];
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|(_, value)| *value == self).map_or("", |(name, _)| name)
+    }
+
+    fn names() -> Vec<&'static str> {
+        Self::NAMES.iter().map(|(name, _)| *name).collect()
+    }
+
+    /// Letter case does not matter.
+    fn named(text: &str) -> Option<Self> {
+        Self::NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())).map(|(_, value)| *value)
+    }
+}
+
+/// How the channels become two ears.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Finds each panned source and renders it from its own direction.
+    #[default]
+    Materialize,
+    /// Phantom materialization as Breebaart and Schuijers published it in 2008.
+    Classic,
+    /// Plays each channel from a fixed virtual loudspeaker.
+    Speakers,
+    /// Turns level differences into time differences, with no head model.
+    Lateral,
+    /// Feeds each channel to the other ear, with no head model.
+    Crossfeed,
+    /// Skips direction and room; keeps equaliser, gain and limiter.
+    Bypass,
+}
+
+impl Choice for Mode {
+    const NAMES: &'static [(&'static str, Self)] = &[
+        ("materialize", Self::Materialize),
+        ("classic", Self::Classic),
+        ("speakers", Self::Speakers),
+        ("lateral", Self::Lateral),
+        ("crossfeed", Self::Crossfeed),
+        ("bypass", Self::Bypass),
+    ];
+}
+
+/// How the balance between two channels maps to a direction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PanLaw {
+    /// The direction follows the angle of a sine-cosine pan.
+    #[default]
+    Linear,
+    /// The tangent law of two loudspeakers.
+    Tangent,
+    /// Where listeners hear a phantom source, after Baumgarte and Faller (2002).
+    Perceptual,
+}
+
+impl Choice for PanLaw {
+    const NAMES: &'static [(&'static str, Self)] =
+        &[("linear", Self::Linear), ("tangent", Self::Tangent), ("perceptual", Self::Perceptual)];
+}
+
+/// Early reflections.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Room {
+    /// None.
+    Off,
+    /// One decorrelated echo with no direction.
+    Simple,
+    /// The first reflections of a small treated room, each from its own direction.
+    #[default]
+    Studio,
+}
+
+impl Choice for Room {
+    const NAMES: &'static [(&'static str, Self)] =
+        &[("off", Self::Off), ("simple", Self::Simple), ("studio", Self::Studio)];
+}
+
+/// The sound settings that need no file. Start from [`Sound::default`] and change fields.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sound {
+    /// How the channels become two ears.
+    pub mode: Mode,
+    /// From 0 to 3: a stereo stage spans ±30° times this.
+    pub aperture: f32,
+    /// How balance maps to direction.
+    pub pan_law: PanLaw,
+    /// Early reflections.
+    pub room: Room,
+    /// Late reverberation, from 0 to 1.
+    pub reverb: f32,
+    /// From −60 to 12 dB, in every mode.
+    pub gain_db: f32,
+}
+
+pub const APERTURES: RangeInclusive<f32> = 0.0..=3.0;
+pub const REVERBS: RangeInclusive<f32> = 0.0..=1.0;
+pub const GAINS_DB: RangeInclusive<f32> = -60.0..=12.0;
+pub const RATES_HZ: RangeInclusive<u32> = 8000..=192_000;
+
+impl Default for Sound {
+    fn default() -> Self {
+        Self {
+            mode: Mode::Materialize,
+            aperture: 2.0,
+            pan_law: PanLaw::Linear,
+            room: Room::Studio,
+            reverb: 0.0,
+            gain_db: -3.0,
+        }
+    }
+}
+
+/// Everything that decides the sound, with its files already loaded.
+#[derive(Clone)]
+pub struct Recipe {
+    pub sound: Sound,
+    pub head: Arc<HeadModel>,
+    pub correction: Option<Arc<Correction>>,
+    /// The output is delayed at least as long as in this mode, so that switching does not jump in time.
+    pub match_delay_of: Mode,
+}
+
+impl Recipe {
+    pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
+        Self { sound, head, correction: None, match_delay_of: sound.mode }
+    }
+}

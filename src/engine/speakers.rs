@@ -1,0 +1,120 @@
+//! Channels that play from fixed directions in the room: the `speakers` mode, surround beds and
+//! reflections.
+
+use std::sync::Arc;
+
+use glam::{Mat3A, Vec3A};
+
+use super::layout::Speaker;
+use super::stage::{Mix, SourceMap, Stage};
+use crate::dsp::block::Channels;
+use crate::dsp::frames::PairFrame;
+use crate::dsp::simd::*;
+use crate::geometry::direction;
+use crate::hrtf::{HeadFilters, Place};
+
+/// One or two loudspeakers, whose channels share a transform.
+pub struct SpeakerPair {
+    pub frame: PairFrame,
+    pub members: Vec<PlacedSpeaker>,
+}
+
+pub struct PlacedSpeaker {
+    /// The filters towards it for the pose in `aimed_for`.
+    pub filters: Vec<BinPair>,
+    speaker: Speaker,
+    in_world: Vec3A,
+    aimed_for: Option<Mat3A>,
+    place: Place,
+}
+
+impl SpeakerPair {
+    pub fn group(speakers: &[Speaker], head: &HeadFilters) -> Vec<Self> {
+        let placed = |&speaker: &Speaker| PlacedSpeaker {
+            filters: head.timing.new_spectrum(),
+            speaker,
+            in_world: direction(speaker.azimuth_deg, speaker.elevation_deg),
+            aimed_for: None,
+            place: Place::default(),
+        };
+        let pair = |members: &[Speaker]| Self {
+            frame: PairFrame::new(head.timing),
+            members: members.iter().map(placed).collect(),
+        };
+        speakers.chunks(2).map(pair).collect()
+    }
+
+    /// Moves the frame on by one hop.
+    #[inline(always)]
+    pub fn analyze(&mut self, input: Channels<'_>, mix: &mut Mix) {
+        let [first, last] = [0, self.members.len() - 1].map(|member| input.get(self.members[member].speaker.channel));
+        mix.frames.analyze(&mut self.frame, [first, last]);
+    }
+
+    /// Brings the filters up to date. A still head costs nothing.
+    #[inline(always)]
+    pub fn aim<S: Simd>(&mut self, simd: S, head: &HeadFilters, world_to_head: &Mat3A) {
+        for member in &mut self.members {
+            if member.aimed_for != Some(*world_to_head) {
+                member.aimed_for = Some(*world_to_head);
+                head.locate(*world_to_head * member.in_world, &mut member.place);
+                head.write_filters(simd, &member.place, &mut member.filters);
+            }
+        }
+    }
+}
+
+/// `mix += filters * spectrum[side]`.
+#[inline(always)]
+pub fn add_filtered<S: Simd>(simd: S, spectrum: &[BinPair], side: usize, filters: &[BinPair], mix: &mut [BinPair]) {
+    for ((ears, input), filters) in mix.iter_mut().zip(spectrum).zip(filters) {
+        let input = input[side].load(simd);
+        for (ear, filter) in ears.iter_mut().zip(filters) {
+            ear.store(ear.load(simd).add_product(filter.load(simd), input));
+        }
+    }
+}
+
+pub struct Speakers {
+    pairs: Vec<SpeakerPair>,
+    head: Arc<HeadFilters>,
+    level: Level,
+}
+
+impl Speakers {
+    pub fn new(speakers: &[Speaker], head: &Arc<HeadFilters>) -> Self {
+        Self { pairs: SpeakerPair::group(speakers, head), head: Arc::clone(head), level: best_level() }
+    }
+
+    #[inline(always)]
+    fn process_with<S: Simd>(&mut self, simd: S, input: Channels<'_>, world_to_head: &Mat3A, mix: &mut Mix) {
+        for pair in &mut self.pairs {
+            pair.analyze(input, mix);
+            if pair.frame.sounding {
+                pair.aim(simd, &self.head, world_to_head);
+                for (side, member) in pair.members.iter().enumerate().take(2) {
+                    add_filtered(simd, &pair.frame.spectrum, side, &member.filters, mix.frames.mix());
+                }
+            }
+        }
+    }
+}
+
+impl Stage for Speakers {
+    fn process(&mut self, input: Channels<'_>, world_to_head: &Mat3A, mix: &mut Mix) {
+        dispatch!(self.level, simd => self.process_with(simd, input, world_to_head, mix));
+    }
+
+    fn reset(&mut self) {
+        self.pairs.iter_mut().for_each(|pair| pair.frame.reset());
+    }
+
+    fn map_sources(&self, map: &mut SourceMap) {
+        for pair in &self.pairs {
+            for (side, member) in pair.members.iter().enumerate() {
+                let parts = pair.frame.spectrum.iter().flat_map(|bins| [bins[side].re, bins[side].im]);
+                map.add(member.speaker.azimuth_deg, parts.flatten().map(|part| part * part).sum());
+            }
+        }
+    }
+}

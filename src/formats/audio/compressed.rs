@@ -1,0 +1,158 @@
+//! Every format but plain WAV, by symphonia.
+
+use std::io::ErrorKind;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use symphonia::core::audio::Channels;
+use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
+use symphonia::core::errors::Error;
+use symphonia::core::formats::probe::Hint;
+use symphonia::core::formats::{FormatReader, TrackType};
+use symphonia::core::io::{MediaSource, MediaSourceStream};
+
+use super::channels::Labels;
+use super::mp4_edit::Edit;
+use super::{Decoder, Description};
+
+const FORMATS: &str = "WAV, FLAC, AIFF, MP3, Ogg Vorbis, AAC or ALAC";
+/// After this many bad packets in a row, the rest is taken for noise.
+const MAX_BAD_PACKETS: u32 = 200;
+
+pub struct CompressedDecoder {
+    format: Box<dyn FormatReader>,
+    codec: Box<dyn AudioDecoder>,
+    track_id: u32,
+    description: Description,
+    /// The first packet, which has to be decoded to learn the channels.
+    first: Vec<f32>,
+    frames_to_skip: u64,
+    frame_limit: Option<u64>,
+    frames_out: u64,
+    bad_packets: u32,
+    is_cut_short: bool,
+    states_exact_length: bool,
+}
+
+fn open_track(format: &dyn FormatReader) -> Result<(Box<dyn AudioDecoder>, u32)> {
+    let track = format.default_track(TrackType::Audio).context("it has no audio track")?;
+    let parameters = track.codec_params.as_ref().and_then(|parameters| parameters.audio());
+    let codecs = symphonia::default::get_codecs();
+    let codec = codecs.make_audio_decoder(parameters.context("its codec is unknown")?, &AudioDecoderOptions::default());
+    Ok((codec.map_err(|error| anyhow!("its codec cannot be decoded ({error}); convert it to {FORMATS}"))?, track.id))
+}
+
+impl CompressedDecoder {
+    pub fn new(source: Box<dyn MediaSource>, edit: Option<Edit>) -> Result<Self> {
+        let stream = MediaSourceStream::new(source, Default::default());
+        let probed =
+            symphonia::default::get_probe().probe(&Hint::new(), stream, Default::default(), Default::default());
+        let format = probed.map_err(|error| anyhow!("it is not {FORMATS}, or its header is damaged ({error})"))?;
+        let (codec, track_id) = open_track(&*format)?;
+        let stated_frames =
+            format.default_track(TrackType::Audio).and_then(|track| track.num_frames).filter(|&frames| frames > 0);
+        let container = format.format_info().short_name;
+        let mut decoder = Self {
+            format,
+            codec,
+            track_id,
+            description: Description { rate_hz: 0, channel_count: 0, labels: Labels::None, stated_frames },
+            first: Vec::new(),
+            frames_to_skip: 0,
+            frame_limit: None,
+            frames_out: 0,
+            bad_packets: 0,
+            is_cut_short: false,
+            states_exact_length: container != "aac",
+        };
+        let mut first = Vec::new();
+        ensure!(decoder.next_packet(&mut first)?, "it holds no sound that can be decoded");
+        decoder.first = first;
+        if ["aiff", "wave"].contains(&container) {
+            decoder.description.labels = Labels::None;
+        }
+        if let Some(edit) = edit {
+            let frames = |seconds: f64| (seconds * f64::from(decoder.description.rate_hz)).round() as u64;
+            (decoder.frames_to_skip, decoder.frame_limit) = (frames(edit.skip_s), edit.length_s.map(frames));
+            decoder.description.stated_frames = decoder.frame_limit;
+        }
+        Ok(decoder)
+    }
+
+    /// False at the end.
+    fn next_packet(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
+        let mut bad_in_a_row = 0;
+        while bad_in_a_row < MAX_BAD_PACKETS {
+            let packet = match self.format.next_packet() {
+                Ok(Some(packet)) if packet.track_id == self.track_id => packet,
+                Ok(Some(_)) => continue,
+                Ok(None) => return Ok(false),
+                // Ogg files can be joined end to end.
+                Err(Error::ResetRequired) => {
+                    (self.codec, self.track_id) = open_track(&*self.format)?;
+                    continue;
+                }
+                Err(Error::IoError(error)) if error.kind() != ErrorKind::UnexpectedEof => return Err(error.into()),
+                Err(_) => break,
+            };
+            match self.codec.decode(&packet) {
+                Ok(audio) => {
+                    let (rate_hz, channels) = (audio.spec().rate(), audio.spec().channels());
+                    if self.description.rate_hz == 0 {
+                        let labels = if let Channels::Positioned(bits) = channels {
+                            Labels::Mask(bits.bits() as u32)
+                        } else {
+                            Labels::None
+                        };
+                        self.description =
+                            Description { rate_hz, channel_count: channels.count(), labels, ..self.description }
+                                .checked()?;
+                    }
+                    let is_same =
+                        (rate_hz, channels.count()) == (self.description.rate_hz, self.description.channel_count);
+                    ensure!(is_same, "its rate or channel count changes here; split the file");
+                    audio.copy_to_vec_interleaved(samples);
+                    return Ok(true);
+                }
+                Err(Error::DecodeError(_) | Error::IoError(_)) => {
+                    (bad_in_a_row, self.bad_packets) = (bad_in_a_row + 1, self.bad_packets + 1);
+                }
+                Err(error) => bail!("it cannot be decoded ({error}); convert it to WAV or FLAC"),
+            }
+        }
+        self.is_cut_short = true;
+        Ok(false)
+    }
+}
+
+impl Decoder for CompressedDecoder {
+    fn description(&self) -> Description {
+        self.description
+    }
+
+    fn decode(&mut self, samples: &mut Vec<f32>) -> Result<()> {
+        let width = self.description.channel_count;
+        *samples = std::mem::take(&mut self.first);
+        loop {
+            let skipped = self.frames_to_skip.min((samples.len() / width) as u64);
+            self.frames_to_skip -= skipped;
+            samples.drain(..skipped as usize * width);
+            let room = self.frame_limit.map_or(u64::MAX, |limit| limit - self.frames_out);
+            samples.truncate(room.min((samples.len() / width) as u64) as usize * width);
+            self.frames_out += (samples.len() / width) as u64;
+            if !samples.is_empty() || room == 0 || !self.next_packet(samples)? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn damage(&self) -> Option<String> {
+        // Lossy formats state their length only to a packet or two.
+        const SLACK_FRAMES: u64 = 2304;
+        let stated_frames = self.description.stated_frames.filter(|_| self.states_exact_length);
+        let is_short = stated_frames.map_or(self.is_cut_short, |stated| self.frames_out + SLACK_FRAMES < stated);
+        match self.bad_packets {
+            0 => is_short.then(|| "it is truncated or damaged, and ends early".to_owned()),
+            count => Some(format!("it is damaged: {count} packets cannot be decoded")),
+        }
+    }
+}

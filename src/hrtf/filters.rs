@@ -1,0 +1,108 @@
+//! A prepared head: the two ears' filters for any direction, at one sample rate.
+
+use std::sync::Arc;
+
+use glam::Vec3A;
+use rustfft::num_complex::Complex32;
+
+use super::grid::Grid;
+use crate::dsp::frames::Timing;
+use crate::dsp::simd::*;
+
+pub struct HeadFilters {
+    pub timing: Timing,
+    pub(super) grid: Arc<Grid>,
+    /// By vertex, then group of bins. Minimum phase, delayed by the common onset.
+    pub(super) spectra: Vec<BinPair>,
+    /// By vertex: how many samples the left ear lags the right.
+    pub(super) left_lags: Vec<f32>,
+}
+
+/// A direction as a blend of three vertices.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    pub vertices: [u32; 3],
+    pub weights: [f32; 3],
+    /// How many samples the left ear lags the right.
+    pub left_lag: f32,
+    triangle: u32,
+}
+
+impl HeadFilters {
+    pub fn vertex_count(&self) -> usize {
+        self.left_lags.len()
+    }
+
+    /// One vertex's filters, without the interaural delay.
+    #[inline(always)]
+    pub fn spectrum(&self, vertex: usize) -> &[BinPair] {
+        let groups = self.timing.group_count();
+        &self.spectra[vertex * groups..][..groups]
+    }
+
+    /// Moves `place` to `direction`; the nearer it already is, the quicker.
+    #[inline(always)]
+    pub fn locate(&self, direction: Vec3A, place: &mut Place) {
+        let (vertices, weights) = self.grid.locate(direction, &mut place.triangle);
+        let [a, b, c] = vertices;
+        let lags = Vec3A::new(self.left_lags[a as usize], self.left_lags[b as usize], self.left_lags[c as usize]);
+        (place.vertices, place.weights, place.left_lag) = (vertices, weights.into(), weights.dot(lags));
+    }
+
+    /// Adds `gain` times one group of the filters at `place`, without the interaural delay.
+    #[inline(always)]
+    pub fn add_group<S: Simd>(&self, place: &Place, group: usize, gain: Wide<S>, sum: &mut [WideComplex<S>; 2]) {
+        for corner in 0..3 {
+            let ears = &self.spectra[place.vertices[corner] as usize * self.timing.group_count() + group];
+            let weight = gain * place.weights[corner];
+            sum[0] = sum[0].add_scaled(ears[0].load(gain.simd), weight);
+            sum[1] = sum[1].add_scaled(ears[1].load(gain.simd), weight);
+        }
+    }
+
+    /// Writes the whole filters at `place`.
+    #[inline(always)]
+    pub fn write_filters<S: Simd>(&self, simd: S, place: &Place, filters: &mut [BinPair]) {
+        let turns_per_bin = place.left_lag * half_lag_turns(self.timing);
+        let mut lead = WideComplex::phasor(bin_numbers(simd, 0) * turns_per_bin);
+        let step = WideComplex::phasor(splat(simd, LANES as f32 * turns_per_bin));
+        let [a, b, c] = place.vertices;
+        let corners = self.spectrum(a as usize).iter().zip(self.spectrum(b as usize)).zip(self.spectrum(c as usize));
+        let [weight_a, weight_b, weight_c] = place.weights;
+        let (weight_a, weight_b, weight_c) = (splat(simd, weight_a), splat(simd, weight_b), splat(simd, weight_c));
+        for (ears, ((a, b), c)) in filters.iter_mut().zip(corners) {
+            for (ear, delay) in [lead.conj(), lead].into_iter().enumerate() {
+                let two = a[ear].load(simd).scale(weight_a).add_scaled(b[ear].load(simd), weight_b);
+                ears[ear].store(two.add_scaled(c[ear].load(simd), weight_c) * delay);
+            }
+            lead = lead * step;
+        }
+    }
+
+    /// How much the left ear lags from 200 to 1400 Hz, the filters' own phases included.
+    pub fn interaural_delay_s(&self, direction: Vec3A) -> f32 {
+        let mut place = Place::default();
+        let filters = self.filters_towards(direction, &mut place);
+        let (lag_s, bin_hz) = (place.left_lag / self.timing.rate_hz as f32, self.timing.bin_hz());
+        let bins = (200.0 / bin_hz).ceil() as usize..=(1400.0 / bin_hz) as usize;
+        let rest_s = |bin: usize| {
+            let ([left, right], rad_s) = (pair_at(&filters, bin), std::f32::consts::TAU * bin as f32 * bin_hz);
+            (right * left.conj() * Complex32::cis(-rad_s * lag_s)).arg() / rad_s
+        };
+        lag_s + bins.clone().map(rest_s).sum::<f32>() / bins.count() as f32
+    }
+
+    /// The whole filters for one direction. Not for the audio thread.
+    pub fn filters_towards(&self, direction: Vec3A, place: &mut Place) -> Vec<BinPair> {
+        let mut filters = self.timing.new_spectrum();
+        self.locate(direction, place);
+        dispatch!(best_level(), simd => self.write_filters(simd, place, &mut filters));
+        filters
+    }
+}
+
+/// Times a lag in samples and a bin's number, this is the right ear's phase lead in turns.
+#[inline(always)]
+pub fn half_lag_turns(timing: Timing) -> f32 {
+    0.5 / timing.fft_size() as f32
+}

@@ -1,0 +1,97 @@
+//! BlueZ's adapters and the devices that they know.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use btleplug::api::{Central, CentralState, Manager as _, Peripheral as _, ScanFilter};
+use btleplug::platform::{Adapter, Manager, Peripheral};
+use tokio::time::timeout;
+
+use super::Held;
+use crate::tracker::protocols::BleProfile;
+
+/// Bounds a call to BlueZ, which would otherwise hang for 30 s when the bus dies.
+pub async fn call<T>(call: impl Future<Output = btleplug::Result<T>>) -> Result<T> {
+    call_within(Duration::from_secs(2), call).await
+}
+
+pub async fn call_within<T>(limit: Duration, call: impl Future<Output = btleplug::Result<T>>) -> Result<T> {
+    timeout(limit, call).await.context("no answer in time")?.map_err(|error| anyhow!("{error}"))
+}
+
+pub struct Radio(Manager);
+
+impl Radio {
+    pub async fn new() -> Result<Self> {
+        let manager = call(Manager::new()).await;
+        Ok(Self(manager.map_err(|_| {
+            anyhow!("there is no Bluetooth, because the system bus is out of reach; start dbus and bluetooth")
+        })?))
+    }
+
+    /// An adapter that is on. The outer error means that the connection to the bus is lost.
+    pub async fn adapter(&self) -> Result<Result<Adapter>> {
+        let adapters = match call(self.0.adapters()).await {
+            Ok(adapters) => adapters,
+            Err(error) if error.to_string().contains("org.bluez") => {
+                return Ok(Err(anyhow!(
+                    "there is no Bluetooth, because BlueZ is not running; start it with `systemctl start bluetooth`"
+                )));
+            }
+            Err(error) => return Err(error.context("Bluetooth is out of reach")),
+        };
+        // Scanning would switch an adapter on, so one that is off is never used.
+        for adapter in &adapters {
+            if let Ok(CentralState::PoweredOn) = call(adapter.adapter_state()).await {
+                return Ok(Ok(adapter.clone()));
+            }
+        }
+        Ok(Err(match adapters.is_empty() {
+            true => anyhow!("there is no Bluetooth adapter; plug one in"),
+            false => anyhow!("Bluetooth is switched off; switch it on to use a tracker"),
+        }))
+    }
+}
+
+pub async fn start_scan(adapter: &Adapter, held: &mut Held) -> Result<()> {
+    held.scanning = Some(adapter.clone());
+    // No filter by service: some trackers advertise none.
+    call(adapter.start_scan(ScanFilter::default())).await.context("cannot scan for Bluetooth trackers")
+}
+
+/// A device that matches a profile. BlueZ also lists those that it only remembers.
+pub struct Candidate {
+    pub peripheral: Peripheral,
+    pub profile: BleProfile,
+    pub name: String,
+    pub address: String,
+    /// Heard in a scan just now.
+    pub is_near: bool,
+}
+
+impl Candidate {
+    pub fn is_called(&self, wanted: &str) -> bool {
+        self.address.eq_ignore_ascii_case(wanted) || self.name.to_lowercase().contains(&wanted.to_lowercase())
+    }
+
+    pub fn label(&self) -> String {
+        format!("{} ({})", self.name, self.profile.kind)
+    }
+}
+
+pub async fn candidates(adapter: &Adapter, profiles: &[BleProfile]) -> Result<Vec<Candidate>> {
+    let mut candidates = Vec::new();
+    for peripheral in call(adapter.peripherals()).await? {
+        let Ok(Some(properties)) = call(peripheral.properties()).await else { continue };
+        let address = properties.address.to_string();
+        let names = [properties.local_name, properties.advertisement_name];
+        let matches = |profile: &&BleProfile| {
+            names.iter().any(|name| profile.matches(name.as_deref().unwrap_or(""), &properties.services))
+        };
+        if let Some(profile) = profiles.iter().find(matches).cloned() {
+            let name = names.into_iter().flatten().next().unwrap_or_else(|| address.clone());
+            candidates.push(Candidate { peripheral, profile, name, address, is_near: properties.rssi.is_some() });
+        }
+    }
+    Ok(candidates)
+}

@@ -1,0 +1,302 @@
+//! A simulated BlueZ on the private system bus, for the real btleplug to talk to.
+//!
+//! Tests and D-Bus calls only change the `World`. A thread makes the bus match it every 10 ms.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use zbus::blocking::Connection;
+use zbus::zvariant::{OwnedValue, Value};
+use zbus::{fdo, interface};
+
+use super::desktop::Desktop;
+
+const ADAPTER: &str = "/org/bluez/hci0";
+pub const BATTERY: &str = "00002a19-0000-1000-8000-00805f9b34fb";
+
+#[derive(Clone, Default)]
+pub struct Device {
+    pub name: &'static str,
+    pub advertised: &'static str,
+    pub notify: &'static str,
+    /// Other characteristics, with what reading them gives.
+    pub others: Vec<(&'static str, Vec<u8>)>,
+    /// It is silent until this has been written.
+    pub start: Vec<u8>,
+    pub packet: Vec<u8>,
+    pub is_away: bool,
+    /// BlueZ has an object for it.
+    pub is_listed: bool,
+    pub is_connected: bool,
+    pub is_subscribed: bool,
+    /// Changing it moves the GATT objects to other paths.
+    pub generation: usize,
+    pub connects: usize,
+    pub writes: Vec<Vec<u8>>,
+}
+
+impl Device {
+    pub fn drop_link(&mut self) {
+        (self.is_connected, self.is_subscribed) = (false, false);
+        self.writes.clear();
+    }
+}
+
+#[derive(Default)]
+pub struct World {
+    pub devices: Vec<Device>,
+    pub is_down: bool,
+    pub lacks_adapter: bool,
+    pub is_off: bool,
+    pub is_scanning: bool,
+    pub scans: usize,
+}
+
+#[derive(Clone)]
+pub struct Bluez(Arc<Mutex<World>>);
+
+impl Bluez {
+    pub fn start(desktop: &Desktop, world: World) -> Self {
+        let (bluez, address) = (Self(Arc::new(Mutex::new(world))), desktop.bus_address("system"));
+        let (own, socket) = (bluez.clone(), desktop.path("run"));
+        std::thread::spawn(move || {
+            while socket.exists() {
+                // An error means that the bus or the daemon is down.
+                let _ = own.serve(&address);
+                super::sleep_s(0.05);
+            }
+        });
+        super::sleep_s(0.2);
+        bluez
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn device<T>(&self, index: usize, change: impl FnOnce(&mut Device) -> T) -> T {
+        change(&mut self.world().devices[index])
+    }
+
+    fn serve(&self, address: &str) -> zbus::Result<()> {
+        if self.world().is_down {
+            return Ok(());
+        }
+        let bus = zbus::blocking::connection::Builder::address(address)?
+            .serve_at("/", fdo::ObjectManager)?
+            .name("org.bluez")?
+            .build()?;
+        let (mut shown, mut resolved) = (BTreeSet::new(), BTreeSet::new());
+        while !self.world().is_down && !bus.inner().is_closed() {
+            let wanted = self.objects();
+            shown
+                .difference(&wanted)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .rev()
+                .try_for_each(|object: &Object| object.remove(&bus))?;
+            wanted.difference(&shown).try_for_each(|object| object.add(&bus, self))?;
+            shown = wanted;
+            let devices = self.world().devices.clone();
+            for (index, device) in devices.into_iter().enumerate() {
+                let is_ready = shown.contains(&Object::Service(index, device.generation));
+                if if is_ready { resolved.insert(index) } else { resolved.remove(&index) } {
+                    for property in ["Connected", "ServicesResolved"] {
+                        announce(&bus, &Object::Device(index), "Device1", property, is_ready.into())?;
+                    }
+                }
+                if is_ready
+                    && device.is_subscribed
+                    && (device.start.is_empty() || device.writes.contains(&device.start))
+                {
+                    announce(
+                        &bus,
+                        &Object::Characteristic(index, device.generation, 0),
+                        "GattCharacteristic1",
+                        "Value",
+                        device.packet.into(),
+                    )?;
+                }
+            }
+            super::sleep_s(0.01);
+        }
+        bus.close()
+    }
+
+    fn objects(&self) -> BTreeSet<Object> {
+        let world = &mut *self.world();
+        let mut objects = BTreeSet::from_iter((!world.lacks_adapter).then_some(Object::Adapter));
+        for (index, device) in world.devices.iter_mut().enumerate().filter(|_| !world.lacks_adapter) {
+            device.is_listed |= world.is_scanning && !device.is_away;
+            objects.extend(device.is_listed.then_some(Object::Device(index)));
+            if device.is_listed && device.is_connected {
+                objects.insert(Object::Service(index, device.generation));
+                objects.extend(
+                    (0..=device.others.len()).map(|number| Object::Characteristic(index, device.generation, number)),
+                );
+            }
+        }
+        objects
+    }
+}
+
+fn announce(bus: &Connection, object: &Object, interface: &str, property: &str, value: Value<'_>) -> zbus::Result<()> {
+    let body = (format!("org.bluez.{interface}"), HashMap::from([(property, value)]), Vec::<String>::new());
+    bus.emit_signal(None::<&str>, object.path(), "org.freedesktop.DBus.Properties", "PropertiesChanged", &body)
+}
+
+/// With the device's index, the generation, and the characteristic's number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Object {
+    Adapter,
+    Device(usize),
+    Service(usize, usize),
+    Characteristic(usize, usize, usize),
+}
+
+impl Object {
+    fn path(&self) -> String {
+        match *self {
+            Self::Adapter => ADAPTER.into(),
+            Self::Device(index) => format!("{ADAPTER}/dev_AA_00_00_00_00_{index:02X}"),
+            Self::Service(index, generation) => format!("{}/service{generation:04x}", Self::Device(index).path()),
+            Self::Characteristic(index, generation, number) => {
+                format!("{}/char{number:04x}", Self::Service(index, generation).path())
+            }
+        }
+    }
+
+    fn add(&self, bus: &Connection, bluez: &Bluez) -> zbus::Result<()> {
+        let (server, path, bluez) = (bus.object_server(), self.path(), bluez.clone());
+        match *self {
+            Self::Adapter => server.at(path, Adapter(bluez)),
+            Self::Device(index) => server.at(path, Peer(bluez, index)),
+            Self::Service(..) => server.at(path, Service),
+            Self::Characteristic(index, _, number) => server.at(path, Characteristic(bluez, index, number)),
+        }
+        .map(drop)
+    }
+
+    fn remove(&self, bus: &Connection) -> zbus::Result<()> {
+        let (server, path) = (bus.object_server(), self.path());
+        match self {
+            Self::Adapter => server.remove::<Adapter, _>(path),
+            Self::Device(_) => server.remove::<Peer, _>(path),
+            Self::Service(..) => server.remove::<Service, _>(path),
+            Self::Characteristic(..) => server.remove::<Characteristic, _>(path),
+        }
+        .map(drop)
+    }
+}
+
+/// An interface whose listed properties are one expression each.
+macro_rules! bluez_interface {
+    ($type:ident, $name:literal, $own:ident, { $($property:ident: $kind:ident $(<$item:ident>)? = $value:expr,)* }, { $($rest:tt)* }) => {
+        #[interface(name = $name)]
+        #[allow(non_snake_case)]
+        impl $type {
+            $(#[zbus(property)] fn $property(&self) -> $kind $(<$item>)? { let $own = self; let _ = $own; $value })*
+            $($rest)*
+        }
+    };
+}
+
+type Options = HashMap<String, OwnedValue>;
+
+struct Adapter(Bluez);
+
+bluez_interface!(Adapter, "org.bluez.Adapter1", own, {
+    address: String = "00:11:22:33:44:55".into(),
+    address_type: String = "public".into(),
+    name: String = "simulated".into(),
+    alias: String = "simulated".into(),
+    modalias: String = "usb:v1D6Bp0246d0542".into(),
+    discovering: bool = own.0.world().is_scanning,
+    powered: bool = !own.0.world().is_off,
+}, {
+    #[zbus(property)]
+    fn set_powered(&self, is_on: bool) {
+        self.0.world().is_off = !is_on;
+    }
+
+    fn set_discovery_filter(&self, _filter: Options) {}
+
+    fn start_discovery(&self) {
+        let mut world = self.0.world();
+        (world.is_scanning, world.scans) = (true, world.scans + 1);
+    }
+
+    fn stop_discovery(&self) {
+        self.0.world().is_scanning = false;
+    }
+});
+
+struct Peer(Bluez, usize);
+
+bluez_interface!(Peer, "org.bluez.Device1", own, {
+    address: String = format!("AA:00:00:00:00:{:02X}", own.1),
+    address_type: String = "random".into(),
+    name: String = own.0.device(own.1, |device| device.name.into()),
+    UUIDs: Vec<String> = own.0.device(own.1, |device| device.advertised.split_whitespace().map(Into::into).collect()),
+    RSSI: i16 = -50,
+    paired: bool = false,
+    trusted: bool = false,
+    blocked: bool = false,
+    legacy_pairing: bool = false,
+    connected: bool = own.0.device(own.1, |device| device.is_connected),
+    services_resolved: bool = own.0.device(own.1, |device| device.is_connected),
+}, {
+    /// A device that is away does not refuse; it never answers. The answer can precede the GATT objects.
+    async fn connect(&self) {
+        if self.0.device(self.1, |device| device.is_away) {
+            return tokio::time::sleep(Duration::from_secs(30)).await;
+        }
+        self.0.device(self.1, |device| (device.is_connected, device.connects) = (true, device.connects + 1));
+    }
+
+    fn disconnect(&self) {
+        self.0.device(self.1, |device| (device.is_connected, device.is_subscribed) = (false, false));
+    }
+});
+
+struct Service;
+
+bluez_interface!(Service, "org.bluez.GattService1", own, {
+    UUID: String = "0000fff0-0000-1000-8000-00805f9b34fb".into(),
+    primary: bool = true,
+}, {});
+
+struct Characteristic(Bluez, usize, usize);
+
+bluez_interface!(Characteristic, "org.bluez.GattCharacteristic1", own, {
+    UUID: String = own.0.device(own.1, |device| own.2.checked_sub(1).map_or(device.notify, |other| device.others[other].0).into()),
+    flags: Vec<String> = if own.2 == 0 { vec!["notify".into()] } else { vec!["read".into(), "write".into()] },
+}, {
+    fn start_notify(&self) {
+        self.0.device(self.1, |device| device.is_subscribed |= self.2 == 0);
+    }
+
+    fn stop_notify(&self) {}
+
+    fn read_value(&self, _options: Options) -> Vec<u8> {
+        self.0.device(self.1, |device| device.others[self.2 - 1].1.clone())
+    }
+
+    fn write_value(&self, value: Vec<u8>, _options: Options) {
+        self.0.device(self.1, |device| device.writes.push(value));
+    }
+});
+
+pub fn nx() -> Device {
+    Device {
+        name: "Nx Tracker",
+        advertised: "0000a010-0000-1000-8000-00805f9b34fb",
+        notify: "0000a015-5761-7665-7341-7564696f4c74",
+        others: vec![("0000a011-5761-7665-7341-7564696f4c74", vec![]), (BATTERY, vec![112])],
+        start: vec![0x64, 0, 0, 0, 1],
+        // Captured from a real one, at rest.
+        packet: super::packets::hex("FF FF 00 00 FF FF FF 3F 00 03"),
+        ..Device::default()
+    }
+}

@@ -1,0 +1,69 @@
+//! What the tests and the benchmarks share.
+// Each of them uses only some of it.
+#![allow(dead_code)]
+
+pub mod bluez;
+pub mod desktop;
+pub mod packets;
+pub mod signal;
+pub mod terminal;
+
+use std::process::{Command, Output};
+use std::time::{Duration, Instant};
+
+pub const OUTHEAD: &str = env!("CARGO_BIN_EXE_outhead");
+/// MIT KEMAR, from Debian's libmysofa1.
+pub const KEMAR: &str = "/usr/share/libmysofa/default.sofa";
+
+pub fn sleep_s(seconds: f64) {
+    std::thread::sleep(Duration::from_secs_f64(seconds));
+}
+
+/// Returns how many seconds it took.
+#[track_caller]
+pub fn wait_until(what: &str, limit_s: f64, mut holds: impl FnMut() -> bool) -> f64 {
+    let start = Instant::now();
+    loop {
+        let asked_s = start.elapsed().as_secs_f64();
+        if holds() {
+            return asked_s;
+        }
+        assert!(asked_s < limit_s, "not within {limit_s} s: {what}");
+        sleep_s(0.03);
+    }
+}
+
+#[track_caller]
+pub fn run(command: &mut Command) -> Output {
+    command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {:?} ({error}); scripts/test installs it", command.get_program()))
+}
+
+/// Standard output of a command that must succeed.
+#[track_caller]
+pub fn succeed(command: &mut Command) -> String {
+    let output = run(command);
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into_owned()
+}
+
+/// The one line of error of a command that must fail with `code`.
+#[track_caller]
+pub fn fail(command: &mut Command, code: i32) -> String {
+    let output = run(command);
+    let message = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert_eq!((output.status.code(), message.lines().count()), (Some(code), 1), "{command:?}: {message}");
+    message
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, parts: &[&str]) {
+    assert!(parts.iter().all(|part| text.contains(part)), "{parts:?} not all in:\n{text}");
+}
+
+#[track_caller]
+pub fn assert_near(value: impl Into<f64>, expected: f64, tolerance: f64) {
+    let value = value.into();
+    assert!((value - expected).abs() <= tolerance, "{value} is not {expected} ± {tolerance}");
+}
