@@ -1,5 +1,6 @@
 //! The full-screen terminal of `monitor` and `compare`.
 
+use std::cell::Cell;
 use std::io::IsTerminal;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,6 +11,7 @@ use ratatui::crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::{DefaultTerminal, Frame};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 /// Turns the signals that would end the process into a flag, so that it can clean up first.
@@ -34,6 +36,8 @@ pub struct Screen {
     terminal: DefaultTerminal,
     stop: StopSignal,
     log_level: log::LevelFilter,
+    /// One read can bring several keys, so after a key the next is not waited for.
+    has_more: Cell<bool>,
 }
 
 impl Screen {
@@ -46,7 +50,12 @@ impl Screen {
     }
 
     pub fn open() -> Result<Self> {
-        let screen = Self { stop: StopSignal::watch()?, terminal: ratatui::try_init()?, log_level: log::max_level() };
+        let screen = Self {
+            stop: StopSignal::watch()?,
+            terminal: ratatui::try_init()?,
+            log_level: log::max_level(),
+            has_more: false.into(),
+        };
         // Log lines would tear the picture.
         log::set_max_level(log::LevelFilter::Off);
         Ok(screen)
@@ -58,10 +67,19 @@ impl Screen {
 
     /// Waits for a key. Ctrl-C and signals come as `q`.
     pub fn key(&self, timeout: Duration) -> Result<Option<KeyCode>> {
-        if self.stop.has_come() {
+        // crossterm spins for ever on a terminal that has hung up, so the waiting is done here.
+        let stdin = std::io::stdin();
+        let mut input = [PollFd::new(&stdin, PollFlags::IN)];
+        // A signal, such as a resize, only ends the wait early.
+        let _ = poll(
+            &mut input,
+            Timespec::try_from(if self.has_more.get() { Duration::ZERO } else { timeout }).ok().as_ref(),
+        );
+        if self.stop.has_come() || input[0].revents().intersects(PollFlags::HUP | PollFlags::ERR) {
             return Ok(Some(KeyCode::Char('q')));
         }
-        Ok(match event::poll(timeout)?.then(event::read).transpose()? {
+        self.has_more.set(event::poll(Duration::ZERO)?);
+        Ok(match self.has_more.get().then(event::read).transpose()? {
             Some(Event::Key(key)) if key.modifiers.contains(KeyModifiers::CONTROL) => {
                 (key.code == KeyCode::Char('c')).then_some(KeyCode::Char('q'))
             }

@@ -17,6 +17,8 @@ pub const LONGEST_LAG_S: f32 = 0.0011;
 const LOW_PASS_HZ: f32 = 1000.0;
 /// The low-passed signals change so slowly that they are compared only this often.
 const COMPARISON_RATE_HZ: u32 = 8000;
+/// A recording has no true level. This mean square makes a full-scale tone about 100 dB SPL.
+const ONE_SONE: f64 = 1e-7;
 const CHUNK_FRAMES: usize = 2048;
 
 /// Evenly spaced on the ERB scale. Lower sample rates have fewer.
@@ -146,7 +148,7 @@ impl Listener {
             ((products[lane] / count - means[0] * means[1]) / (deviation(0) * deviation(1))) as f32
         };
         let (peak, iacc) = find_peak(&group.products.iter().map(correlation).collect::<Vec<f32>>());
-        let sones: f64 = squares.iter().map(|square| square.powf(0.25)).sum();
+        let sones: f64 = squares.iter().map(|square| (square / ONE_SONE).powf(0.25)).sum();
         Cues {
             centre_hz,
             itd_us: (peak - self.longest_lag as f32) * 1e6 / self.rate_hz as f32,

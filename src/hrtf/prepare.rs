@@ -17,6 +17,9 @@ use crate::dsp::{add_scaled, ease};
 
 /// The diffuse-field filter gives up on what lies this far (in power) under the midrange.
 const REGULARISATION: f32 = 1e-3;
+/// From this share of Nyquist (or of 24 kHz) up, the filters fall by 20 dB. What lies there makes
+/// peaks between the samples that no limiter with a short look-ahead can see.
+const ROLL_OFF_START: f32 = 0.85;
 /// Notches are cut off at this power, because deep ones ring for longer than the filters last.
 const NOTCH_FLOOR: f32 = 1e-6;
 
@@ -83,7 +86,10 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
 fn diffuse_field_equaliser(diffuse: &[f32], bin_hz: f32) -> Vec<f32> {
     let midrange = &diffuse[(300.0 / bin_hz) as usize..(3500.0 / bin_hz) as usize];
     let floor = REGULARISATION * midrange.iter().sum::<f32>() / midrange.len() as f32 + 1e-20;
-    diffuse.iter().map(|power| 1.0 / (power + floor)).collect()
+    let top_hz = (diffuse.len() as f32 * bin_hz).min(24_000.0);
+    let roll_off =
+        |bin: usize| 1.0 - 0.99 * ease((bin as f32 * bin_hz / top_hz - ROLL_OFF_START) / (1.0 - ROLL_OFF_START));
+    diffuse.iter().enumerate().map(|(bin, power)| roll_off(bin) / (power + floor)).collect()
 }
 
 /// Fades responses out so that, once delayed, they end within a frame's zero padding.

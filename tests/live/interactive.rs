@@ -64,6 +64,13 @@ fn the_monitor_shows_steers_resizes_and_outlives_a_restart() {
     assert!(!is_coloured());
     terminal.press("C-c");
     assert!(!terminal.wait_for("ended 0").contains("From above"));
+
+    terminal.enter("clear; sh -c 'echo $$ > pid; exec $OUTHEAD monitor'");
+    terminal.wait_for("From above");
+    drop(terminal);
+    let is_running =
+        || std::fs::read(format!("/proc/{}/cmdline", desktop.read("pid").trim())).is_ok_and(|line| !line.is_empty());
+    wait_until("it ends with its terminal", 3.0, || !is_running());
 }
 
 fn score_rows(desktop: &Desktop) -> Vec<csv::StringRecord> {

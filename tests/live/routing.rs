@@ -49,7 +49,8 @@ fn headphones_whose_ports_appear_late_are_linked_then() {
     let _player = desktop.play("outhead", &centred_noise());
     // The session manager gives a sink its ports, so while it is stopped the sink has none.
     desktop.session_manager().signal(Signal::STOP);
-    desktop.run("pw-cli create-node adapter {factory.name=support.null-audio-sink,media.class=Audio/Sink,object.linger=true,node.name=headphones,audio.position=[FL,FR]}");
+    let _loading =
+        desktop.spawn(&mut desktop.command("pactl load-module module-null-sink sink_name=headphones"), "players.log");
     desktop.wait_for_status("/output", "headphones", 3.0);
     assert!(!desktop.run("pw-link --input").contains("headphones"));
     desktop.session_manager().signal(Signal::CONT);

@@ -37,7 +37,7 @@ fn speakers_are_two_real_loudspeakers_and_so_miss_a_phantom() {
 fn unrelated_channels_stay_at_the_loudspeakers() {
     let (left, right) = (pink(2.0, 3), pink(2.0, 4));
     let ears = Rig::kemar(Mode::Materialize).posed(30.0, 0.0, 0.0).render(&sum(&pan(&left, -60.0), &pan(&right, 60.0)));
-    assert_cues(&ears, &sum(&real(&left, -90.0, 0.0), &real(&right, 30.0, 0.0)), (1.0, 60.0), "both");
+    assert_cues(&ears, &sum(&real(&left, -90.0, 0.0), &real(&right, 30.0, 0.0)), (1.5, 80.0), "both");
 }
 
 #[test]

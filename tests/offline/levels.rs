@@ -40,10 +40,12 @@ fn every_layout_is_as_loud_as_its_bypass() {
                     .to_vec()
             }
             Layout::Fuma1 => vec![0.707, 1.0, 0.0, 0.0],
-            _ => (0..count).map(|channel| f32::from(channel == seed) / if seed < 3 { 1.0 } else { 2.0 }).collect(),
+            // A voice between the front pair, over unrelated sound in every channel.
+            _ if seed == count => (0..count).map(|channel| f32::from(channel < 2)).collect(),
+            _ => (0..count).map(|channel| 0.6 * f32::from(channel == seed)).collect(),
         };
         let input =
-            (0..count).map(|seed| spread(&pink(1.0, seed as u64), &gains(seed))).reduce(|a, b| sum(&a, &b)).unwrap();
+            (0..=count).map(|seed| spread(&pink(1.0, seed as u64), &gains(seed))).reduce(|a, b| sum(&a, &b)).unwrap();
         let [rendered, bypassed] = [Mode::Materialize, Mode::Bypass]
             .map(|mode| loudness_lufs(&Rig::dry(mode).layout(layout).render(&input), RATE));
         assert!((rendered - bypassed).abs() < 1.0, "{layout:?}: {rendered} against {bypassed}");

@@ -81,6 +81,10 @@ fn every_mode_is_aligned_with_its_input() {
     use outhead::internal::Choice;
     let noise = pink(0.5, 3);
     for &(name, mode) in Mode::NAMES {
-        assert!(lag(&noise, &ear(&Rig::dry(mode).render(&pan(&noise, 0.0)), 0)).abs() <= 1, "{name}");
+        assert!(
+            lag(&noise, &ear(&Rig::dry(mode).with(|sound| sound.aperture = 0.0).render(&pan(&noise, 0.0)), 0)).abs()
+                <= 1,
+            "{name}"
+        );
     }
 }

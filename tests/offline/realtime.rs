@@ -51,7 +51,7 @@ fn rendering_never_allocates_or_frees_whatever_changes() {
     let desk = Desk::new(Rig::dry(Mode::Bypass).recipe, feed.clone());
     let (mut renderer, mut output) = (desk.open(&layouts, RATE), vec![0.0; 2 * frames(0.3)]);
     desk.meters.watched_until_s.set(1e9);
-    let loud = scaled(&pink(0.3 * channel_count as f64, 1), 30.0);
+    let loud = scaled(&pink(0.4 * channel_count as f64, 1), 30.0);
     let (mut sending, mut receiving) = bridge(44_100, RATE, Arc::<Meters>::default()).unwrap();
 
     for (step, &(name, mode)) in Mode::NAMES.iter().enumerate() {

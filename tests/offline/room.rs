@@ -66,13 +66,13 @@ fn studio_reflections_turn_with_the_head_and_simple_ones_do_not() {
             split(&in_room(&Rig::dry(Mode::Speakers).posed(yaw, 0.0, 0.0), room), &pan(&impulse(0.2), -60.0));
         balance_db(&reflections[..2 * (1000 + frames(until_s))])
     };
-    assert!(first_balance_db(Room::Studio, 0.0, 0.0095) < -4.0 && first_balance_db(Room::Studio, 180.0, 0.0095) > 4.0);
+    assert!(first_balance_db(Room::Studio, 0.0, 0.0105) < -4.0 && first_balance_db(Room::Studio, 180.0, 0.0105) > 4.0);
     assert_near(first_balance_db(Room::Simple, 0.0, 0.1), first_balance_db(Room::Simple, 180.0, 0.1), 0.01);
 }
 
 #[test]
 fn the_simple_room_is_decorrelated_and_6_db_down_in_its_band() {
-    let (direct, room) = split(&in_room(&Rig::dry(Mode::Crossfeed), Room::Simple), &pan(&pink(4.0, 5), 0.0));
+    let (direct, room) = split(&in_room(&Rig::dry(Mode::Lateral), Room::Simple), &pan(&pink(4.0, 5), 0.0));
     let [(_, left, right, cross)] = bands(&room, 1500.0, 1500.0, 1.0)[..] else { panic!() };
     assert!(cross.re.abs() < 0.1 * (left * right).sqrt());
     let [(_, direct_left, direct_right, _)] = bands(&direct, 1500.0, 1500.0, 1.0)[..] else { panic!() };

@@ -8,8 +8,11 @@ pub mod packets;
 pub mod signal;
 pub mod terminal;
 
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
 
 pub const OUTHEAD: &str = env!("CARGO_BIN_EXE_outhead");
 /// MIT KEMAR, from Debian's libmysofa1.
@@ -33,11 +36,19 @@ pub fn wait_until(what: &str, limit_s: f64, mut holds: impl FnMut() -> bool) -> 
     }
 }
 
+/// A command that hangs is killed, so that its test fails.
 #[track_caller]
 pub fn run(command: &mut Command) -> Output {
-    command
-        .output()
-        .unwrap_or_else(|error| panic!("cannot run {:?} ({error}); scripts/test installs it", command.get_program()))
+    let spawned = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let child = spawned
+        .unwrap_or_else(|error| panic!("cannot run {:?} ({error}); scripts/test installs it", command.get_program()));
+    let (id, (_running, has_ended)) = (Pid::from_child(&child), mpsc::channel::<()>());
+    std::thread::spawn(move || {
+        if has_ended.recv_timeout(Duration::from_secs(90)) == Err(mpsc::RecvTimeoutError::Timeout) {
+            let _ = kill_process(id, Signal::KILL);
+        }
+    });
+    child.wait_with_output().unwrap()
 }
 
 /// Standard output of a command that must succeed.

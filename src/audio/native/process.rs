@@ -66,26 +66,32 @@ impl Shared {
     }
 
     pub fn capture(&self, sink: usize, stream: &Stream, playback: &Stream) {
-        let (Ok(mut cycle), Ok(time)) = (self.cycle.try_borrow_mut(), stream.time()) else { return };
-        let cycle = &mut *cycle;
-        if cycle.started_ns != time.now() {
-            (cycle.started_ns, cycle.awaited, cycle.arrived, cycle.frames) = (time.now(), cycle.arrived, 0, 0);
-            cycle.channels.iter_mut().for_each(Vec::clear);
-        }
-        // After a missed cycle more than one block waits. Playing the older would add delay for good.
-        if let Some(mut buffer) = std::iter::from_fn(|| stream.dequeue_buffer()).last() {
-            for (channel, data) in
-                cycle.channels[cycle.channels_of_sink[sink].clone()].iter_mut().zip(buffer.datas_mut())
-            {
-                cycle.frames = cycle.frames.max(copy_block(data, channel));
-            }
-        }
-        let was_waiting = cycle.awaited & !cycle.arrived != 0;
-        cycle.arrived |= 1 << sink;
-        if was_waiting && cycle.awaited & !cycle.arrived == 0 {
+        // The borrow ends first: some versions run the output's callback inside the trigger.
+        if self.cycle.try_borrow_mut().is_ok_and(|mut cycle| cycle.take_in(sink, stream)) {
             // It fails only while the output is not running, and then nothing is heard anyway.
             let _ = playback.trigger_process();
         }
+    }
+}
+
+impl Cycle {
+    /// Returns whether this was the last sink to be waited for.
+    fn take_in(&mut self, sink: usize, stream: &Stream) -> bool {
+        let started_ns = stream.time().map_or(0, |time| time.now());
+        if self.started_ns != started_ns {
+            (self.started_ns, self.awaited, self.arrived, self.frames) = (started_ns, self.arrived, 0, 0);
+            self.channels.iter_mut().for_each(Vec::clear);
+        }
+        // After a missed cycle more than one block waits. Playing the older would add delay for good.
+        if let Some(mut buffer) = std::iter::from_fn(|| stream.dequeue_buffer()).last() {
+            for (channel, data) in self.channels[self.channels_of_sink[sink].clone()].iter_mut().zip(buffer.datas_mut())
+            {
+                self.frames = self.frames.max(copy_block(data, channel));
+            }
+        }
+        let was_waiting = self.awaited & !self.arrived != 0;
+        self.arrived |= 1 << sink;
+        was_waiting && self.awaited & !self.arrived == 0
     }
 }
 
