@@ -52,14 +52,18 @@ fn filter_chain(desktop: &Desktop, channel_count: usize) -> Process {
          inputs = [ {} ] outputs = [ \"ear0:Out\" \"ear1:Out\" ]",
         list("\"X:In\"")
     );
+    let basics = ["rt", "protocol-native", "client-node", "adapter"]
+        .map(|name| format!("{{ name = libpipewire-module-{name} }}"))
+        .join(" ");
     let module = format!(
-        "context.modules = [ {{ name = libpipewire-module-filter-chain args = {{ filter.graph = {{ {graph} }} \
+        "context.spa-libs = {{ audio.convert.* = audioconvert/libspa-audioconvert support.* = support/libspa-support }} \
+         context.modules = [ {basics} {{ name = libpipewire-module-filter-chain args = {{ filter.graph = {{ {graph} }} \
          capture.props = {{ node.name = peer media.class = Audio/Sink audio.channels = {channel_count} audio.position = [ {} ] }} \
          playback.props = {{ node.passive = true audio.channels = 2 audio.position = [ FL FR ] }} }} }} ]",
         list("X")
     );
-    desktop.write("config/pipewire/filter-chain.conf.d/peer.conf", module);
-    desktop.spawn(&mut desktop.command("pipewire -c filter-chain.conf"), "services.log")
+    desktop.write("config/pipewire/peer.conf", module);
+    desktop.spawn(&mut desktop.command("pipewire -c peer.conf"), "services.log")
 }
 
 /// A head that never stops turning, at 100 Hz.
@@ -101,6 +105,14 @@ pub fn against_filter_chain() {
             "1.0",
         );
     }
+    let loopback = desktop.spawn(
+        desktop.command("pw-loopback --capture-props").arg("media.class=Audio/Sink node.name=peer"),
+        "services.log",
+    );
+    wait_until("the sink", 10.0, || desktop.has_sink("peer"));
+    let player = desktop.play("peer", &programme(2, 5));
+    row("Live stereo through pw-loopback, which does nothing", format!("{:.2} %", cpu_percent(&loopback, 5.0)), "");
+    drop((player, loopback));
     let (daemon, _player) = (
         desktop.daemon(&format!("--backend cpal --tracker opentrack:{port}")),
         desktop.play("outhead", &programme(2, 5)),

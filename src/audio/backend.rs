@@ -36,8 +36,7 @@ pub enum Command {
 }
 
 pub enum Event {
-    Connected(Backend),
-    Desktop(Desktop),
+    Desktop(Backend, Desktop),
     Disconnected(String),
 }
 
@@ -126,8 +125,7 @@ impl Worker {
         loop {
             let served = self.connect().and_then(|(backend, mut session)| {
                 last_problem.clear();
-                self.tell(Event::Connected(backend));
-                self.serve(&mut *session).inspect_err(|_| lost_at = Instant::now())
+                self.serve(backend, &mut *session).inspect_err(|_| lost_at = Instant::now())
             });
             let Err(error) = served else { return };
             if std::mem::replace(&mut last_problem, format!("{error:#}")) != last_problem {
@@ -179,13 +177,13 @@ impl Worker {
         }
     }
 
-    fn serve(&self, session: &mut dyn Session) -> Result<()> {
+    fn serve(&self, backend: Backend, session: &mut dyn Session) -> Result<()> {
         let mut told = None;
         loop {
             self.alive_at_s.set(now_s());
             let desktop = session.desktop();
             if told.as_ref() != Some(&desktop) {
-                self.tell(Event::Desktop(told.insert(desktop).clone()));
+                self.tell(Event::Desktop(backend, told.insert(desktop).clone()));
             }
             let carried_out = self.carry_out_commands(|command| match command {
                 Command::PlayTo(output) => session.play_to(output),

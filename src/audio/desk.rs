@@ -186,7 +186,7 @@ impl Renderer {
         self.engine.process(&mut metered, |frame| motion.pose_in_block(now_s, frame as f64 * frame_s));
 
         let meters = &*self.meters;
-        let fall = (-(now_s - meters.rendered_at_s.get()) / METER_FALL_S).exp();
+        let fall = (1.0 - (now_s - meters.rendered_at_s.get()) / METER_FALL_S).max(0.0);
         meters.rendered_at_s.set(now_s);
         meters.block_frames.store(frames as u32, Relaxed);
         let hold =

@@ -4,13 +4,14 @@ pub mod backend;
 pub mod desk;
 pub mod desktop;
 mod doorbell;
+pub mod guard;
 pub mod meters;
 #[cfg(feature = "pipewire")]
 pub mod native;
 pub mod portable;
 pub mod realtime;
 pub mod router;
-mod volume;
+pub mod volume;
 
 pub const STEREO_SINK: &str = "outhead";
 pub const SURROUND_SINK: &str = "outhead_surround";

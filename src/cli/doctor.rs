@@ -6,6 +6,7 @@ use super::control::describe_tracker;
 use super::report::print_rows;
 use crate::audio::backend::survey;
 use crate::audio::desktop::{Desktop, Output};
+use crate::audio::portable::pulse::Pulse;
 use crate::audio::realtime::Thread;
 use crate::audio::router::Router;
 use crate::config::assets::Assets;
@@ -13,7 +14,8 @@ use crate::config::file::{Config, Location};
 use crate::config::state::Memory;
 use crate::config::{Layer, Settings};
 use crate::daemon::bus::client::{Client, NotRunning};
-use crate::daemon::status::{SAFE_JUMP_DB, Status, jump_db};
+use crate::daemon::safety_net::parting_gain;
+use crate::daemon::status::Status;
 use crate::formats::text::quoted;
 use crate::tracker::transports::{ble, hid};
 use crate::tracker::{Spec, State};
@@ -128,13 +130,13 @@ fn priority(status: Option<&Status>) -> Result<String> {
 }
 
 fn safety(assets: &Assets, settings: &Settings) -> Result<String> {
-    let jump_db =
-        jump_db(&assets.recipe(settings).map_err(|_| anyhow!("not checked; mend the head and the equaliser first"))?);
+    let recipe = assets.recipe(settings).map_err(|_| anyhow!("not checked; mend the head and the equaliser first"))?;
+    let can_turn_down = parting_gain(&recipe).is_none() || Pulse::connect().is_ok();
     ensure!(
-        jump_db < SAFE_JUMP_DB,
-        "the sound gets {jump_db:.0} dB louder if outhead stops; raise `gain`, and lower the volume instead"
+        can_turn_down,
+        "the sound gets much louder if outhead stops; install pipewire-pulse, or raise `gain` and lower the volume"
     );
-    Ok(format!("the level changes by {jump_db:.0} dB if outhead stops"))
+    Ok("the level holds if outhead stops".into())
 }
 
 fn hidraw(spec: &Spec) -> Result<String> {

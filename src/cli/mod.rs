@@ -102,6 +102,8 @@ enum Command {
     UdevRule,
     #[command(hide = true)]
     SinkGuard,
+    #[command(hide = true)]
+    VolumeGuard,
 }
 
 fn dispatch(command: Command) -> Result<()> {
@@ -128,6 +130,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Completions { shell } => manual::completions(shell),
         Command::Manual => manual::page(),
         Command::UdevRule => print(include_str!("../../packaging/70-outhead.rules").trim_end()),
+        Command::VolumeGuard => crate::daemon::safety_net::guard(),
         Command::SinkGuard => crate::audio::portable::guard(),
     }
 }

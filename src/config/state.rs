@@ -1,4 +1,4 @@
-//! What the daemon remembers between runs. Losing it costs one scan, and nothing else.
+//! What the daemon remembers between runs. Losing it costs a scan or a press of a volume key.
 
 use std::path::PathBuf;
 
@@ -14,6 +14,7 @@ const FORMAT_VERSION: i64 = 1;
 pub enum Memory {
     Output,
     BleAddress,
+    VolumeToRestore,
 }
 
 fn path() -> PathBuf {
@@ -26,7 +27,7 @@ fn read() -> DocumentMut {
 
 impl Memory {
     fn key(self) -> &'static str {
-        ["output", "ble-address"][self as usize]
+        ["output", "ble-address", "volume-to-restore"][self as usize]
     }
 
     pub fn recall(self) -> Option<String> {

@@ -4,6 +4,7 @@ pub mod bus;
 mod default_sink;
 mod instance;
 mod layers;
+pub mod safety_net;
 pub mod service_unit;
 pub mod status;
 mod supervisor;

@@ -7,12 +7,9 @@ use crate::audio::meters::Meters;
 use crate::config::Settings;
 use crate::config::keys::{self, Group};
 use crate::dsp::db_of_gain;
-use crate::engine::{Recipe, SourceMap};
+use crate::engine::SourceMap;
 use crate::geometry::Pose;
 use crate::tracker::{TrackerStatus, now_s};
-
-/// Without outhead the sound would be louder by this much at most, or the user is warned.
-pub const SAFE_JUMP_DB: f64 = 6.0;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
@@ -82,12 +79,6 @@ pub fn sound_settings(settings: &Settings) -> Map<String, Value> {
 
 pub fn rounded(value: impl Into<f64>) -> f64 {
     (value.into() * 100.0).round() / 100.0 + 0.0
-}
-
-/// How much louder the sound gets when outhead is no longer in its way.
-pub fn jump_db(recipe: &Recipe) -> f64 {
-    -f64::from(recipe.sound.gain_db)
-        - recipe.correction.as_ref().map_or(0.0, |correction| correction.midrange_db(48_000))
 }
 
 /// For the live view. Asking for it keeps it measured for a second.

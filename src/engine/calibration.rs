@@ -16,7 +16,7 @@ use crate::geometry::{direction, harmonics};
 /// the same sound at every sample rate.
 const PERIOD_S: f32 = 0.32;
 /// A typical mix: pan position from −1 to 1, and gain.
-const PANNED_SOURCES: [(f32, f32); 3] = [(0.0, 1.0), (-0.7, 0.4), (0.7, 0.4)];
+const PANNED_SOURCES: [(f32, f32); 3] = [(0.0, 1.0), (-0.7, 0.45), (0.7, 0.45)];
 const SURROUND_GAIN: f32 = 0.3;
 
 /// Pink noise with the duller top of music, weighted as a loudness meter would (ITU-R BS.1770).

@@ -136,6 +136,15 @@ pub struct Recipe {
     pub match_delay_of: Mode,
 }
 
+impl PartialEq for Recipe {
+    fn eq(&self, other: &Self) -> bool {
+        let is_same_head = Arc::ptr_eq(&self.head, &other.head);
+        is_same_head
+            && (self.sound, &self.correction, self.match_delay_of)
+                == (other.sound, &other.correction, other.match_delay_of)
+    }
+}
+
 impl Recipe {
     pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
         Self { sound, head, correction: None, match_delay_of: sound.mode }

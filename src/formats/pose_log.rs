@@ -103,6 +103,13 @@ fn cells(line: &str, separator: u8) -> Vec<String> {
     reader.records().flatten().next().map_or_else(Vec::new, |record| record.iter().map(tidy).collect())
 }
 
+/// A spreadsheet's errors, such as #VALUE! and #N/A, begin with the same sign but are no comments.
+fn is_comment(cells: &[String]) -> bool {
+    let Some(rest) = cells[0].strip_prefix('#') else { return false };
+    let is_error = rest.starts_with(|c: char| c.is_uppercase() || c == '#') && !rest.contains(char::is_lowercase);
+    !is_error || cells.len() == 1
+}
+
 impl Table {
     /// Nothing for a line that is no header.
     fn from_header(line: &str) -> Option<Result<Self>> {
@@ -143,8 +150,7 @@ impl Table {
     /// Nothing for a blank row or a comment.
     fn row(&mut self, line: &str) -> Result<Option<[f64; 4]>> {
         let cells = cells(line, self.separator);
-        let Some(last_filled) = cells.iter().rposition(|cell| !cell.is_empty()).filter(|_| !cells[0].starts_with('#'))
-        else {
+        let Some(last_filled) = cells.iter().rposition(|cell| !cell.is_empty()).filter(|_| !is_comment(&cells)) else {
             return Ok(None);
         };
         let hint =
@@ -207,6 +213,7 @@ mod tests {
             ("time,yaw,pitch,roll\n1,nan,0,0", "line 2: yaw is \"nan\""),
             ("time,yaw,pitch,roll\n1,0,,0", "line 2: pitch is missing"),
             ("time (min),yaw,pitch,roll\n1,0,0,0", "line 1: the unit of"),
+            ("time,yaw,pitch,roll\n#DIV/0!,0,0,0", "line 2: time is \"#DIV/0!\""),
             ("0,0,0,0", "no line names the four columns"),
         ] {
             let message = format!("{:#}", PoseTrack::parse(rows).unwrap_err());

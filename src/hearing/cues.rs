@@ -211,13 +211,14 @@ impl Group {
         let add = |totals: &mut [f64; LANES], sums: Lanes| {
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += f64::from(sum))
         };
-        for (start, totals) in self.products.iter_mut().enumerate() {
-            let mut sum = splat(simd, 0.0);
-            for (left, right) in sampled(0, start).zip(sampled(1, longest_lag)) {
-                sum = load(simd, left).mul_add(load(simd, right), sum);
+        let mut products = vec![[0.0; LANES]; self.products.len()];
+        for (around, right) in self.signals[0].windows(products.len()).step_by(stride).zip(sampled(1, longest_lag)) {
+            let right = load(simd, right);
+            for (sum, left) in products.iter_mut().zip(around) {
+                load(simd, left).mul_add(right, load(simd, sum)).store_array(sum);
             }
-            add(totals, sum.to_array());
         }
+        self.products.iter_mut().zip(products).for_each(|(totals, sums)| add(totals, sums));
         for (ear, [sums, squares]) in self.moments.iter_mut().enumerate() {
             let (mut sum, mut square) = (splat(simd, 0.0), splat(simd, 0.0));
             for value in sampled(ear, longest_lag) {

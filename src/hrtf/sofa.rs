@@ -2,7 +2,7 @@
 //!
 //! sofar reads the responses, but it misreads some storage options without an error, and it
 //! believes any size that a header states. So hdf5-reader reads the header first, checks a
-//! sample of sofar's result, and reads the responses itself where the two differ.
+//! sample of sofar's result, and reads the responses itself where the two differ or the set is large.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -20,8 +20,10 @@ const MAX_TAPS: u64 = 16_384;
 const MAX_SAMPLES: u64 = 1 << 27;
 /// Measured responses shrink to about half. Far more data than the file could hold is a lie.
 const MAX_COMPRESSION: u64 = 100;
-/// sofar holds several copies of the data, so larger sets go to hdf5-reader, which reads in parts.
-const MAX_SOFAR_SAMPLES: usize = 1 << 22;
+/// So few cost little, whatever the file's size.
+const ALWAYS_PLAUSIBLE_SAMPLES: u64 = 1 << 22;
+/// Larger sets go straight to hdf5-reader: sofar takes about ten times as long, and several copies.
+const MAX_SOFAR_SAMPLES: usize = 1 << 17;
 const RATES_HZ: std::ops::RangeInclusive<f32> = 8000.0..=384_000.0;
 
 /// A file's content, before [`Measurements::select`].
@@ -90,7 +92,7 @@ fn checked_shape(shape: &[u64], file_bytes: u64) -> Result<(usize, usize)> {
     let samples = count * ears * taps;
     ensure!(samples <= MAX_SAMPLES, "Data.IR has {samples} samples, over the limit of {MAX_SAMPLES}");
     ensure!(
-        samples <= (MAX_COMPRESSION * file_bytes / 4).max(MAX_SOFAR_SAMPLES as u64),
+        samples <= (MAX_COMPRESSION * file_bytes / 4).max(ALWAYS_PLAUSIBLE_SAMPLES),
         "Data.IR claims {samples} samples, more than a file of {file_bytes} bytes holds"
     );
     Ok((count as usize, taps as usize))

@@ -50,6 +50,8 @@ pub struct Graph {
     sinks: BTreeMap<u32, Sink>,
     cards: BTreeMap<u32, Card>,
     ports: BTreeMap<u32, Port>,
+    /// The node that each link leads into.
+    link_targets: BTreeMap<u32, u32>,
     metadata: BTreeMap<u32, (MetadataListener, Metadata, String)>,
     default_sink: Option<String>,
     /// The forced rate, and the usual one.
@@ -84,6 +86,10 @@ impl Graph {
             (ObjectType::Metadata, _, Some(name @ ("default" | "settings"))) => {
                 registry.bind(global).map_or((), |metadata| Self::add_metadata(graph, id, metadata, name))
             }
+            (ObjectType::Link, ..) => graph
+                .borrow_mut()
+                .link_targets
+                .extend(number(properties, "link.input.node").map(|node_id: u32| (id, node_id))),
             (ObjectType::Port, ..) => {
                 let (is_input, channel) =
                     (properties.get("port.direction") == Some("in"), properties.get("audio.channel"));
@@ -193,6 +199,7 @@ impl Graph {
         self.sinks.remove(&id);
         self.cards.remove(&id);
         self.ports.remove(&id);
+        self.link_targets.remove(&id);
         self.metadata.remove(&id);
     }
 
@@ -208,6 +215,10 @@ impl Graph {
         let (card_id, device) = sink.card?;
         let card = self.cards.get(&card_id)?;
         Some((card, card.routes.get(&device)?))
+    }
+
+    pub fn is_fed(&self, node_id: u32) -> bool {
+        self.link_targets.values().any(|&target| target == node_id)
     }
 
     pub fn rate_hz(&self) -> u32 {

@@ -88,6 +88,7 @@ impl Session for NativeSession {
     fn step(&mut self) -> Result<()> {
         self.mirror_volume();
         self.relink()?;
+        self.streams.rest_unused_sinks(&self.connection.graph.borrow())?;
         self.streams.follow_graph(&self.desk)?;
         self.connection.wait(&self.doorbell, if self.mirror.is_settling() { SETTLING } else { HEARTBEAT })
     }

@@ -28,6 +28,8 @@ pub struct Shared {
     /// The graph's rate, or zero before the first cycle.
     pub rate_hz: AtomicU32,
     pub has_paused: AtomicBool,
+    /// One bit a sink.
+    pub active_sinks: AtomicU32,
     pub data_thread: OnceLock<Thread>,
     doorbell: Doorbell,
     /// Only the data thread borrows it, so a borrow never waits and never fails.
@@ -54,20 +56,24 @@ impl Shared {
             count += layout.channel_count();
         }
         let channels = (0..count).map(|_| Vec::with_capacity(MAX_FRAMES)).collect();
-        let cycle = Cycle {
-            started_ns: 0,
-            arrived: (1 << layouts.len()) - 1,
-            awaited: 0,
-            frames: 0,
-            channels,
-            channels_of_sink,
-        };
-        Self { rate_hz: 0.into(), has_paused: true.into(), data_thread: OnceLock::new(), doorbell, cycle: cycle.into() }
+        let cycle = Cycle { started_ns: 0, arrived: 1, awaited: 0, frames: 0, channels, channels_of_sink };
+        Self {
+            rate_hz: 0.into(),
+            has_paused: true.into(),
+            active_sinks: 1.into(),
+            data_thread: OnceLock::new(),
+            doorbell,
+            cycle: cycle.into(),
+        }
     }
 
     pub fn capture(&self, sink: usize, stream: &Stream, playback: &Stream) {
         // The borrow ends first: some versions run the output's callback inside the trigger.
-        if self.cycle.try_borrow_mut().is_ok_and(|mut cycle| cycle.take_in(sink, stream)) {
+        if self
+            .cycle
+            .try_borrow_mut()
+            .is_ok_and(|mut cycle| cycle.take_in(sink, stream, self.active_sinks.load(Relaxed)))
+        {
             // It fails only while the output is not running, and then nothing is heard anyway.
             let _ = playback.trigger_process();
         }
@@ -76,10 +82,11 @@ impl Shared {
 
 impl Cycle {
     /// Returns whether this was the last sink to be waited for.
-    fn take_in(&mut self, sink: usize, stream: &Stream) -> bool {
+    fn take_in(&mut self, sink: usize, stream: &Stream, active_sinks: u32) -> bool {
         let started_ns = stream.time().map_or(0, |time| time.now());
         if self.started_ns != started_ns {
-            (self.started_ns, self.awaited, self.arrived, self.frames) = (started_ns, self.arrived, 0, 0);
+            (self.started_ns, self.awaited, self.arrived, self.frames) =
+                (started_ns, self.arrived & active_sinks, 0, 0);
             self.channels.iter_mut().for_each(Vec::clear);
         }
         // After a missed cycle more than one block waits. Playing the older would add delay for good.

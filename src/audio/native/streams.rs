@@ -12,6 +12,7 @@ use pipewire::spa::sys::*;
 use pipewire::spa::utils::Direction;
 use pipewire::stream::{StreamFlags, StreamListener, StreamRc, StreamState};
 
+use super::graph::Graph;
 use super::pods::{self, Latency};
 use super::process::{Playback, Shared};
 use super::sink_volume::SinkVolume;
@@ -161,7 +162,8 @@ impl Streams {
         let process =
             sink.stream.add_local_listener().process(move |stream, ()| shared.capture(index, stream, &playback));
         self.listeners.extend([events.register()?, process.register()?]);
-        let flags = StreamFlags::MAP_BUFFERS | StreamFlags::RT_PROCESS;
+        let mut flags = StreamFlags::MAP_BUFFERS | StreamFlags::RT_PROCESS;
+        flags.set(StreamFlags::INACTIVE, index > 0);
         let connected =
             sink.stream.connect(Direction::Input, None, flags, &mut [pods::format(&positions(layout).0).as_pod()]);
         self.sinks.push(sink);
@@ -174,6 +176,20 @@ impl Streams {
 
     fn all(&self) -> impl Iterator<Item = &StreamRc> {
         self.sinks.iter().map(|sink| &sink.stream).chain([&self.playback])
+    }
+
+    /// A sink in the group is run in every cycle even when nothing plays into it, which costs as
+    /// much as the engine. The stereo sink always runs, because something must trigger the output.
+    pub fn rest_unused_sinks(&self, graph: &Graph) -> Result<()> {
+        for (index, sink) in self.sinks.iter().enumerate().skip(1) {
+            let (bit, is_fed) = (1 << index, graph.is_fed(sink.stream.node_id()));
+            if is_fed != (self.shared.active_sinks.load(Relaxed) & bit != 0) {
+                // First, so that no cycle waits for a sink that has stopped.
+                self.shared.active_sinks.fetch_xor(bit, Relaxed);
+                sink.stream.set_active(is_fed)?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes up the graph's rate, tells the graph our delay, and notices streams that have died.

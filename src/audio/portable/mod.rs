@@ -5,7 +5,7 @@ pub mod host;
 pub(super) mod loopback;
 mod null_sink;
 mod pipeline;
-pub(super) mod pulse;
+pub mod pulse;
 pub(super) mod server;
 
 pub use null_sink::guard;

@@ -1,18 +1,13 @@
 //! The `outhead` sink of the cpal back end: a null sink in the server, whose monitor we capture.
 //!
-//! It would outlive a crash and swallow all sound. So a small second process waits for ours to
-//! end, however it ends, and removes it.
-
-use std::io::{BufRead, Write};
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Stdio};
-use std::sync::Arc;
+//! It would outlive a crash and swallow all sound, so a guard removes it then.
 
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, LoadModuleParams, LookupReply};
 
 use super::pulse::{Pulse, volume_of};
 use crate::audio::STEREO_SINK;
+use crate::audio::guard::await_last_words;
 use crate::audio::volume::Volume;
 
 /// Makes the sink, unless a crash has left one to take over.
@@ -40,40 +35,8 @@ pub fn remove(pulse: &mut Pulse, output: Option<&str>) -> Result<()> {
     own.owner_module_index.map_or(Ok(()), |module| pulse.order(&Command::UnloadModule(module)))
 }
 
-/// Our handle on the second process.
-pub struct Guard(Child);
-
-impl Guard {
-    pub fn spawn() -> Result<Self> {
-        let mut command = std::process::Command::new("/proc/self/exe");
-        // In a group of its own, so that the terminal's Ctrl-C does not reach it.
-        command
-            .arg0("outhead")
-            .arg("sink-guard")
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0);
-        Ok(Self(command.spawn().context("cannot start the process that removes the sink after a crash")?))
-    }
-
-    pub fn tell_output(&mut self, output: &str) {
-        // If the guard is gone, the next daemon still takes the sink over.
-        let _ = self.0.stdin.as_mut().map(|pipe| writeln!(pipe, "{output}"));
-    }
-}
-
-impl Drop for Guard {
-    fn drop(&mut self) {
-        // We are alive to clean up ourselves. Both fail only if it has ended already.
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
-
-/// The second process. Its input names the output, and ends when the daemon does.
+/// The guard process, which is told the output.
 pub fn guard() -> Result<()> {
-    // systemd sends this to what is left of a service that has crashed.
-    signal_hook::flag::register(libc::SIGTERM, Arc::default())?;
-    let output = std::io::stdin().lock().lines().map_while(Result::ok).last();
+    let output = await_last_words()?;
     remove(&mut Pulse::connect()?, output.as_deref())
 }

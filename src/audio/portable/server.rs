@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::null_sink::{self, Guard};
+use super::null_sink;
 use super::pipeline::Keeper;
 use super::pulse::{News, Pulse, Survey, volume_of};
 use crate::audio::STEREO_SINK;
@@ -13,6 +13,7 @@ use crate::audio::backend::{HEARTBEAT, Session};
 use crate::audio::desk::Desk;
 use crate::audio::desktop::Desktop;
 use crate::audio::doorbell::Doorbell;
+use crate::audio::guard::Guard;
 use crate::audio::volume::{Mirror, SETTLING, Volume};
 
 /// A new sink's old volume may be restored within this time, which must not raise the device's.
@@ -34,7 +35,7 @@ pub struct ServerSession {
 impl ServerSession {
     pub fn new(mut pulse: Pulse, input: Option<String>, desk: Arc<Desk>, doorbell: Doorbell) -> Result<Self> {
         let news = Pulse::connect()?.into_news()?;
-        let guard = input.is_none().then(Guard::spawn).transpose()?;
+        let guard = input.is_none().then(|| Guard::spawn("sink-guard")).transpose()?;
         if guard.is_some() {
             null_sink::create(&mut pulse)?;
         }
@@ -98,7 +99,7 @@ impl Session for ServerSession {
 
     fn play_to(&mut self, output: Option<String>) {
         if let (Some(guard), Some(output)) = (&mut self.guard, &output) {
-            guard.tell_output(output);
+            guard.tell(output);
         }
         if self.keeper.output != output {
             (self.keeper.output, self.mirror, self.known_volume) = (output, Mirror::default(), None);

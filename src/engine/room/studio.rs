@@ -33,7 +33,7 @@ const LOWEST_HZ: f64 = 400.0;
 const DARKER_ABOVE_HZ: f64 = 6000.0;
 const DARKER_BY_DB: f64 = 2.5;
 /// The power of a loudspeaker's reflections against its direct sound, in the midrange.
-const POWER: f32 = 0.31;
+const POWER: f32 = 0.34;
 /// In no third octave may the reflections have more than this power against a source ahead.
 const LOUDEST_SHARE: f64 = 0.45;
 const CUT_Q: f64 = 2.0;
