@@ -60,9 +60,10 @@ fn motion_to_sound(desktop: &Desktop, ears: &Ears) {
     let _player = desktop.play("outhead", &pan(&tone(f64::from(RATE) / WINDOW_FRAMES as f64, 1.0), 0.0));
     desktop.wait_for_status("/playing", true, 5.0);
     let step = |yaw_deg: f32| {
-        let (before, sent_s) = (ears.take().last().map_or(0.0, |window| window.1), now_s());
+        sleep_s(0.02 + 0.02 * fastrand::f64());
+        let (before, sent_s) = (ears.take().last()?.1, now_s());
         socket.send_to(&packets::opentrack(yaw_deg), ("127.0.0.1", port)).unwrap();
-        sleep_s(0.06 + 0.02 * fastrand::f64());
+        sleep_s(0.06);
         let windows = ears.take();
         let after = windows.last()?.1;
         let halfway = windows

@@ -179,9 +179,18 @@ impl Worker {
 
     fn serve(&self, backend: Backend, session: &mut dyn Session) -> Result<()> {
         let mut told = None;
+        let mut probed_at = (self.settings.backend == Backend::Auto && backend == Backend::PipeWire).then(Instant::now);
         loop {
             self.alive_at_s.set(now_s());
             let desktop = session.desktop();
+            // A PipeWire with no outputs may be there for video, beside a PulseAudio that was late.
+            if desktop.outputs.is_empty() && probed_at.is_some_and(|at| at.elapsed() >= HEARTBEAT) {
+                probed_at = match Pulse::connect() {
+                    Ok(pulse) if pulse.is_pipewire => None,
+                    Ok(_) => bail!("changing to PulseAudio, which has the outputs"),
+                    Err(_) => Some(Instant::now()),
+                };
+            }
             if told.as_ref() != Some(&desktop) {
                 self.tell(Event::Desktop(backend, told.insert(desktop).clone()));
             }

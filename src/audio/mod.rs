@@ -20,3 +20,8 @@ pub const AMBISONIC_SINK: &str = "outhead_ambisonics";
 pub fn is_own_sink(name: &str) -> bool {
     [STEREO_SINK, SURROUND_SINK, AMBISONIC_SINK].contains(&name)
 }
+
+/// Not one of ours, nor the one that the server makes up while it has no device.
+fn is_real_output(name: &str) -> bool {
+    !is_own_sink(name) && name != "auto_null"
+}

@@ -14,7 +14,7 @@ pub struct Route {
 pub struct Router {
     /// The output that was taken for headphones when none was named.
     kept: Option<String>,
-    /// The output that was played on in an earlier run.
+    /// The output that was last taken for headphones, in this run or an earlier one.
     remembered: Option<String>,
     /// The last default that was a real device.
     real_default: Option<String>,
@@ -47,21 +47,35 @@ impl Router {
 
         let wanted = self.wanted(routing);
         let stand_in = || {
-            let last_default = self.real_default.as_deref().and_then(|name| desktop.output(name));
-            let output = last_default.or_else(|| desktop.outputs.iter().max_by_key(|output| output.priority))?;
+            let output = self.usual_output(desktop)?;
             Some(Route { output: output.clone(), is_plain: kind_of(output) != DeviceKind::Headphones })
         };
-        match wanted.and_then(|name| desktop.output(name)) {
+        // A card whose headphones are unplugged changes its route to the loudspeakers.
+        let is_unplugged = |output: &Output| {
+            output.id.route.is_some()
+                && output.guess_kind() == DeviceKind::Loudspeakers
+                && self.remembered.as_ref() == Some(&output.id.name)
+        };
+        let route = match wanted.and_then(|name| desktop.output(name)) {
             Some(output) if kind_of(output) != DeviceKind::Loudspeakers => {
                 Some(Route { output: output.clone(), is_plain: false })
             }
-            // A card whose headphones are unplugged changes its route, and they are then away.
-            Some(output) if output.id.route.is_none() || routing.follow_default => {
+            Some(output) if !is_unplugged(output) || routing.follow_default => {
                 Some(Route { output: output.clone(), is_plain: true })
             }
             _ if wanted.is_none() || routing.follow_default => stand_in(),
             _ => None,
+        };
+        if let Some(route) = route.as_ref().filter(|route| !route.is_plain) {
+            self.remembered = Some(route.output.id.name.clone());
         }
+        route
+    }
+
+    /// Where the desktop would play without us.
+    fn usual_output<'a>(&self, desktop: &'a Desktop) -> Option<&'a Output> {
+        let last_default = self.real_default.as_deref().and_then(|name| desktop.output(name));
+        last_default.or_else(|| desktop.outputs.iter().max_by_key(|output| output.priority))
     }
 
     /// The output to keep from now on, if that changes.
@@ -78,12 +92,11 @@ impl Router {
             desktop.outputs.iter().filter(is_fit).max_by_key(|output| output.priority)
         };
         if self.kept.is_none() {
-            let unless_on_loudspeakers = || best(&may_be_headphones).filter(|_| default.is_none());
             return default
                 .filter(may_be_headphones)
                 .or_else(|| present(&self.remembered))
                 .or_else(|| best(&is_headphones))
-                .or_else(unless_on_loudspeakers);
+                .or_else(|| self.usual_output(desktop).filter(may_be_headphones));
         }
         if present(&self.kept).is_some() {
             // With the kept output still there, a new default is the user's choice and no fallback.
@@ -137,6 +150,20 @@ mod tests {
                 (&["speakers", "headset"], "headset"),
             ],
         );
+    }
+
+    #[test]
+    fn becoming_the_default_leaves_the_sound_on_the_loudspeakers() {
+        check(
+            Routing::default(),
+            &[(&["speakers", "dock"], "speakers*"), (&["outhead", "speakers", "dock"], "speakers*")],
+        );
+    }
+
+    #[test]
+    fn a_named_output_that_only_looks_like_loudspeakers_plays() {
+        let routing = Routing { output: Some("usb".into()), ..Routing::default() };
+        check(routing, &[(&["usb#analog-output-speaker"], "usb*")]);
     }
 
     #[test]

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::flags::{SettingFlags, TRACKING, finite};
 use super::head_source::HeadSource;
+use super::player::find_output;
 use super::terminal::StopSignal;
 use crate::formats::pose_log::{HEADER, format_row};
 use crate::geometry::pose_of;
@@ -29,7 +30,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.file;
     ensure!(!path.exists(), "{} is there already; choose another name", path.display());
-    let (stop, source) = (StopSignal::watch()?, HeadSource::open(&arguments.flags.settings(None)?)?);
+    // The calibration is in the headphones' profile. A tracker can be recorded without them, too.
+    let output = find_output(&arguments.flags).ok().flatten();
+    let (stop, source) = (StopSignal::watch()?, HeadSource::open(&arguments.flags.settings(output.as_ref())?)?);
     let is_over = |since: Instant| {
         stop.has_come() || arguments.seconds.is_some_and(|seconds| since.elapsed().as_secs_f64() >= seconds)
     };

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::SIGXFSZ;
 
 use super::flags::{SOUND, SettingFlags, choice, finite};
 use crate::config::assets::Assets;
@@ -131,7 +131,7 @@ fn open_target(target: &Path) -> Result<(File, Container, Option<SafeFile>)> {
     }
     let container = Container::of(target)?;
     // With SIGXFSZ caught, a limit on file sizes is an ordinary error.
-    let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP, SIGXFSZ])?;
+    let mut signals = signal_hook::iterator::Signals::new(super::terminal::stop_signals().chain([SIGXFSZ]))?;
     let safe_file = SafeFile::create(target)?;
     let unfinished = safe_file.unfinished_path().to_owned();
     std::thread::spawn(move || {

@@ -14,15 +14,23 @@ use ratatui::{DefaultTerminal, Frame};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+/// The signals that would end the process. Under `nohup`, a hang-up is not among them.
+pub fn stop_signals() -> impl Iterator<Item = i32> {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only writes into it.
+    let ignores_hang_up = unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    };
+    [SIGINT, SIGTERM].into_iter().chain((!ignores_hang_up).then_some(SIGHUP))
+}
+
 /// Turns the signals that would end the process into a flag, so that it can clean up first.
 pub struct StopSignal(Arc<AtomicBool>);
 
 impl StopSignal {
     pub fn watch() -> Result<Self> {
         let flag = Arc::default();
-        [SIGINT, SIGTERM, SIGHUP]
-            .into_iter()
-            .try_for_each(|signal| signal_hook::flag::register(signal, Arc::clone(&flag)).map(drop))?;
+        stop_signals().try_for_each(|signal| signal_hook::flag::register(signal, Arc::clone(&flag)).map(drop))?;
         Ok(Self(flag))
     }
 

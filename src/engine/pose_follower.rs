@@ -7,9 +7,9 @@ use crate::dsp::smoothing_step;
 use crate::geometry::{rotation_about, rotation_vector};
 
 /// Each millisecond here is a millisecond from motion to sound.
-const SMOOTHING_S: f32 = 0.002;
+const SMOOTHING_S: f32 = 0.0013;
 /// Well above what a neck can do, so that only jumps are slowed.
-const TOP_SPEED_DEG_S: f32 = 3000.0;
+const TOP_SPEED_DEG_S: f32 = 4500.0;
 const ARRIVED_RAD: f32 = 1e-5;
 
 pub struct PoseFollower {

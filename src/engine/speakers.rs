@@ -77,21 +77,35 @@ pub fn add_filtered<S: Simd>(simd: S, spectrum: &[BinPair], side: usize, filters
 
 pub struct Speakers {
     pairs: Vec<SpeakerPair>,
+    /// Per pair, how many more hops its filters will do for.
+    fresh_hops: Vec<u8>,
+    hops_per_aim: u8,
     head: Arc<HeadFilters>,
     level: Level,
 }
 
 impl Speakers {
     pub fn new(speakers: &[Speaker], head: &Arc<HeadFilters>) -> Self {
-        Self { pairs: SpeakerPair::group(speakers, head), head: Arc::clone(head), level: best_level() }
+        let pairs = SpeakerPair::group(speakers, head);
+        Self { fresh_hops: vec![0; pairs.len()], hops_per_aim: 1, pairs, head: Arc::clone(head), level: best_level() }
+    }
+
+    /// Follows the head at every other hop, which is half the work. The steps are twice as
+    /// large, so it suits only sources that are at least 6 dB below the direct sound.
+    pub fn faint(speakers: &[Speaker], head: &Arc<HeadFilters>) -> Self {
+        Self { hops_per_aim: 2, ..Self::new(speakers, head) }
     }
 
     #[inline(always)]
     fn process_with<S: Simd>(&mut self, simd: S, input: Channels<'_>, world_to_head: &Mat3A, mix: &mut Mix) {
-        for pair in &mut self.pairs {
+        for (pair, fresh_hops) in self.pairs.iter_mut().zip(&mut self.fresh_hops) {
             pair.analyze(input, mix);
+            *fresh_hops = fresh_hops.saturating_sub(1);
             if pair.frame.sounding {
-                pair.aim(simd, &self.head, world_to_head);
+                if *fresh_hops == 0 {
+                    pair.aim(simd, &self.head, world_to_head);
+                    *fresh_hops = self.hops_per_aim;
+                }
                 for (side, member) in pair.members.iter().enumerate().take(2) {
                     add_filtered(simd, &pair.frame.spectrum, side, &member.filters, mix.frames.mix());
                 }
@@ -107,6 +121,7 @@ impl Stage for Speakers {
 
     fn reset(&mut self) {
         self.pairs.iter_mut().for_each(|pair| pair.frame.reset());
+        self.fresh_hops.fill(0);
     }
 
     fn map_sources(&self, map: &mut SourceMap) {

@@ -11,6 +11,7 @@ use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use hdf5_reader::Hdf5File;
 
 use crate::hrtf::sofa::{self, Sofa};
 use crate::hrtf::{HeadModel, builtin};
@@ -46,6 +47,10 @@ pub fn read_sofa(path: &Path) -> Result<Sofa> {
             open(path)?.take(4096 + 8).read_to_end(&mut start)?;
             let is_hdf5 = [0, 512, 1024, 2048, 4096].iter().any(|&at| start.get(at..at + 4) == Some(b"\x89HDF"));
             ensure!(is_hdf5, "not a SOFA file: it does not begin like HDF5");
+            let file_bytes = path.metadata()?.len();
+            if file_bytes > sofa::MAX_HELD_BYTES {
+                return sofa::parse_with(|options| Hdf5File::open_with_options(path, options), file_bytes, None);
+            }
         }
         sofa::parse(read_limited(path, sofa::MAX_FILE_BYTES)?)
     };

@@ -4,7 +4,9 @@
 //! believes any size that a header states. So hdf5-reader reads the header first, checks a
 //! sample of sofar's result, and reads the responses itself where the two differ or the set is large.
 
+use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use glam::Vec3A;
@@ -15,6 +17,8 @@ use crate::dsp::peak;
 use crate::geometry::direction;
 
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
+/// A larger file is read in pieces, so that refusing it costs little.
+pub const MAX_HELD_BYTES: u64 = 1 << 24;
 const MAX_DIRECTIONS: u64 = 200_000;
 const MAX_TAPS: u64 = 16_384;
 const MAX_SAMPLES: u64 = 1 << 27;
@@ -34,30 +38,43 @@ pub struct Sofa {
 }
 
 pub fn parse(bytes: Vec<u8>) -> Result<Sofa> {
-    catch_unwind(|| parse_hdf5(bytes.into())).unwrap_or_else(|_| Err(anyhow!("its HDF5 structure is damaged")))
+    let bytes: Arc<[u8]> = bytes.into();
+    let open = |options| Hdf5File::from_shared_bytes_with_options(Arc::clone(&bytes), options);
+    parse_with(open, bytes.len() as u64, Some(&bytes))
 }
 
-fn parse_hdf5(bytes: std::sync::Arc<[u8]>) -> Result<Sofa> {
+/// For a file that is not held in memory, `open` reads it piece by piece and there are no `bytes`.
+pub fn parse_with<E: Display>(
+    open: impl FnOnce(OpenOptions) -> Result<Hdf5File, E>,
+    file_bytes: u64,
+    bytes: Option<&[u8]>,
+) -> Result<Sofa> {
     let options = OpenOptions::default().with_max_read_bytes(8 * MAX_SAMPLES as usize);
-    let options = options.with_max_chunk_bytes((MAX_COMPRESSION as usize * bytes.len()).min(1 << 30));
-    let file = Hdf5File::from_shared_bytes_with_options(bytes.clone(), options)
-        .map_err(|error| anyhow!("not a SOFA file, or a damaged one ({error})"))?;
+    let options = options.with_max_chunk_bytes(MAX_COMPRESSION.saturating_mul(file_bytes).min(1 << 30) as usize);
+    let parse = || {
+        let file = open(options).map_err(|error| anyhow!("not a SOFA file, or a damaged one ({error})"))?;
+        parse_hdf5(&file, file_bytes, bytes)
+    };
+    catch_unwind(AssertUnwindSafe(parse)).unwrap_or_else(|_| Err(anyhow!("its HDF5 structure is damaged")))
+}
+
+fn parse_hdf5(file: &Hdf5File, file_bytes: u64, bytes: Option<&[u8]>) -> Result<Sofa> {
     if file.dataset("Data.Real").is_ok() {
         bail!("it holds spectra (Data.Real), which are not supported; use its version with impulse responses (HRIR)");
     }
-    let responses = variable(&file, "Data.IR")?;
-    let (count, taps) = checked_shape(responses.shape(), bytes.len() as u64)?;
+    let responses = variable(file, "Data.IR")?;
+    let (count, taps) = checked_shape(responses.shape(), file_bytes)?;
 
-    let rate_hz = small_variable(&file, "Data.SamplingRate", &[1, count])?[0];
+    let rate_hz = small_variable(file, "Data.SamplingRate", &[1, count])?[0];
     ensure!(RATES_HZ.contains(&rate_hz), "Data.SamplingRate is {rate_hz} Hz, outside 8 to 384 kHz");
     let delays = match file.dataset("Data.Delay") {
-        Ok(_) => small_variable(&file, "Data.Delay", &[2, 2 * count])?,
+        Ok(_) => small_variable(file, "Data.Delay", &[2, 2 * count])?,
         Err(_) => vec![0.0; 2],
     };
     let left_lags = delays.as_chunks().0.iter().map(|[left, right]| left - right).cycle().take(count).collect();
-    let directions = source_positions(&file, count)?;
+    let directions = source_positions(file, count)?;
 
-    let samples = match read_with_sofar(&bytes, rate_hz, &responses) {
+    let samples = match bytes.and_then(|bytes| read_with_sofar(bytes, rate_hz, &responses)) {
         Some(samples) => samples,
         None => read_in_parts(&responses).context("Data.IR cannot be read")?,
     };
@@ -165,7 +182,10 @@ fn read_in_parts(responses: &Dataset) -> Result<Vec<f32>> {
     for start in (0..shape[0]).step_by(rows as usize) {
         let mut part = SliceInfo::all(shape.len());
         part.selections[0] = SliceInfoElem::Slice { start, end: (start + rows).min(shape[0]), step: 1 };
-        samples.extend(read(responses, Some(&part))?);
+        let values = read(responses, Some(&part))?;
+        // Data that was never written reads as zeros, however much the header claims.
+        ensure!(start > 0 || values.iter().any(|&value| value != 0.0), "its responses are silent");
+        samples.extend(values);
     }
     Ok(samples)
 }

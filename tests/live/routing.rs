@@ -58,6 +58,23 @@ fn headphones_whose_ports_appear_late_are_linked_then() {
     assert!(seconds_until_sound(&desktop) < 2.0);
 }
 
+#[test]
+fn a_link_that_is_cut_is_made_again() {
+    let desktop = Desktop::new(1024);
+    let _daemon = desktop.daemon("");
+    let _player = desktop.play("outhead", &centred_noise());
+    let usual_db = level_db(&desktop.listen("headphones"));
+    let links = desktop.run("pw-link --links --id --input headphones");
+    let ids: Vec<&str> =
+        links.lines().filter(|line| line.contains("|<-")).map(|line| line.split_whitespace().next().unwrap()).collect();
+    assert_eq!(ids.len(), 2, "{links}");
+    for id in ids {
+        desktop.run(&format!("pw-link --disconnect {id}"));
+    }
+    sleep_s(2.5);
+    assert_near(level_db(&desktop.listen("headphones")), usual_db, 1.0);
+}
+
 fn it_waits_for_the_server_and_outlives_its_restart(backend: &str) {
     let mut desktop = Desktop::without_audio();
     let mut daemon = desktop.spawn_daemon(&format!("--backend {backend} --output headphones"));

@@ -58,6 +58,15 @@ fn every_format_is_known_by_content_and_keeps_its_length_and_timing() {
 }
 
 #[test]
+fn an_mp3_that_is_longer_than_it_says_is_read_to_its_end() {
+    let (home, music) = home_with_music();
+    home.run("ffmpeg -v error -i music.wav one.mp3");
+    std::fs::write(home.path("two.mp3"), std::fs::read(home.path("one.mp3")).unwrap().repeat(2)).unwrap();
+    home.run(&format!("outhead render two.mp3 out.wav {UNCHANGED}"));
+    assert_near(read_wav(&home.path("out.wav")).len() as f64, 2.0 * music.len() as f64, 10_000.0);
+}
+
+#[test]
 fn flac_comes_out_and_wav_goes_through_pipes() {
     let (home, music) = home_with_music();
     home.run(&format!("outhead render music.wav out.FLAC {UNCHANGED}"));

@@ -15,7 +15,7 @@ use pipewire::types::ObjectType;
 use super::pods::{self, CardRoute};
 use crate::audio::desktop::{Desktop, Output};
 use crate::audio::volume::Volume;
-use crate::audio::{STEREO_SINK, is_own_sink};
+use crate::audio::{STEREO_SINK, is_real_output};
 use crate::config::file::DeviceId;
 
 // In each of these, the listener drops before its proxy.
@@ -50,8 +50,8 @@ pub struct Graph {
     sinks: BTreeMap<u32, Sink>,
     cards: BTreeMap<u32, Card>,
     ports: BTreeMap<u32, Port>,
-    /// The node that each link leads into.
-    link_targets: BTreeMap<u32, u32>,
+    /// The ports that each link leads from and into.
+    links: BTreeMap<u32, (u32, u32)>,
     metadata: BTreeMap<u32, (MetadataListener, Metadata, String)>,
     default_sink: Option<String>,
     /// The forced rate, and the usual one.
@@ -86,10 +86,10 @@ impl Graph {
             (ObjectType::Metadata, _, Some(name @ ("default" | "settings"))) => {
                 registry.bind(global).map_or((), |metadata| Self::add_metadata(graph, id, metadata, name))
             }
-            (ObjectType::Link, ..) => graph
-                .borrow_mut()
-                .link_targets
-                .extend(number(properties, "link.input.node").map(|node_id: u32| (id, node_id))),
+            (ObjectType::Link, ..) => {
+                let ports = number(properties, "link.output.port").zip(number(properties, "link.input.port"));
+                graph.borrow_mut().links.extend(ports.map(|ports| (id, ports)));
+            }
             (ObjectType::Port, ..) => {
                 let (is_input, channel) =
                     (properties.get("port.direction") == Some("in"), properties.get("audio.channel"));
@@ -199,7 +199,7 @@ impl Graph {
         self.sinks.remove(&id);
         self.cards.remove(&id);
         self.ports.remove(&id);
-        self.link_targets.remove(&id);
+        self.links.remove(&id);
         self.metadata.remove(&id);
     }
 
@@ -218,7 +218,11 @@ impl Graph {
     }
 
     pub fn is_fed(&self, node_id: u32) -> bool {
-        self.link_targets.values().any(|&target| target == node_id)
+        self.links.values().any(|(_, to)| self.ports.get(to).is_some_and(|port| port.node_id == node_id))
+    }
+
+    pub fn has_link(&self, ports: (u32, u32)) -> bool {
+        self.links.values().any(|&linked| linked == ports)
     }
 
     pub fn rate_hz(&self) -> u32 {
@@ -239,7 +243,7 @@ impl Graph {
             outputs: self
                 .sinks
                 .values()
-                .filter(|sink| sink.is_described && !is_own_sink(&sink.name))
+                .filter(|sink| sink.is_described && is_real_output(&sink.name))
                 .map(output)
                 .collect(),
             default_sink: self.default_sink.clone(),

@@ -12,7 +12,7 @@ mod sink_volume;
 mod streams;
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use pipewire::link::Link;
@@ -27,6 +27,15 @@ use crate::config::SinkSettings;
 use connection::Connection;
 use streams::Streams;
 
+/// A link that the graph does not show after this long has failed or was removed.
+const LINKING_TIME: Duration = Duration::from_secs(1);
+
+struct OwnLink {
+    ports: (u32, u32),
+    made_at: Instant,
+    _proxy: Link,
+}
+
 pub fn survey() -> Result<Desktop> {
     let connection = Connection::open()?;
     Ok(connection.graph.borrow().desktop())
@@ -34,8 +43,7 @@ pub fn survey() -> Result<Desktop> {
 
 // Fields drop in this order, and everything else needs the connection.
 pub(super) struct NativeSession {
-    /// With the ids of the ports that each joins.
-    links: Vec<((u32, u32), Link)>,
+    links: Vec<OwnLink>,
     streams: Streams,
     connection: Connection,
     output: Option<String>,
@@ -58,12 +66,15 @@ impl NativeSession {
             .output
             .as_deref()
             .map_or_else(Vec::new, |output| graph.port_pairs(self.streams.playback_node_id(), output));
-        self.links.retain(|(ports, _)| wanted.contains(ports));
+        self.links.retain(|link| {
+            wanted.contains(&link.ports) && (graph.has_link(link.ports) || link.made_at.elapsed() < LINKING_TIME)
+        });
         for (from, to) in wanted {
-            if !self.links.iter().any(|(ports, _)| *ports == (from, to)) {
+            if !self.links.iter().any(|link| link.ports == (from, to)) {
                 // A passive link lets the headphones sleep while nothing plays.
                 let link = properties! { "link.output.port" => from.to_string(), "link.input.port" => to.to_string(), "link.passive" => "true" };
-                self.links.push(((from, to), self.connection.core.create_object("link-factory", &link)?));
+                let proxy = self.connection.core.create_object("link-factory", &link)?;
+                self.links.push(OwnLink { ports: (from, to), made_at: Instant::now(), _proxy: proxy });
             }
         }
         Ok(())

@@ -28,9 +28,11 @@ pub fn remove(pulse: &mut Pulse, output: Option<&str>) -> Result<()> {
     let Some(own) = survey.sink(STEREO_SINK) else { return Ok(()) };
     // On PulseAudio our sink's volume has acted on the samples, so the device takes it over.
     if let Some(device) = output.and_then(|name| survey.sink(name)).filter(|_| !pulse.is_pipewire) {
-        let (own, old) = (volume_of(own), volume_of(device));
-        let gains = old.gains.iter().map(|gain| gain * own.loudest().min(1.0)).collect();
-        pulse.set_volume(device, &Volume { gains, is_muted: old.is_muted || own.is_muted })?;
+        let (ours, old) = (volume_of(own), volume_of(device));
+        let gains = old.gains.iter().map(|gain| gain * ours.loudest().min(1.0)).collect();
+        pulse.set_volume(device, &Volume { gains, is_muted: old.is_muted || ours.is_muted })?;
+        // The server restores this at the next start, when it must not act a second time.
+        pulse.set_volume(own, &Volume { gains: vec![1.0; ours.gains.len()], is_muted: false })?;
     }
     own.owner_module_index.map_or(Ok(()), |module| pulse.order(&Command::UnloadModule(module)))
 }

@@ -11,7 +11,7 @@ use pulseaudio::protocol::{self, ChannelVolume, Command, CommandReply, ServerInf
 
 use crate::audio::desktop::{Desktop, Output};
 use crate::audio::volume::Volume;
-use crate::audio::{STEREO_SINK, is_own_sink};
+use crate::audio::{STEREO_SINK, is_real_output};
 use crate::config::file::DeviceId;
 
 const UNREACHABLE: &str =
@@ -98,12 +98,7 @@ impl Pulse {
             form_factor: property(sink, c"device.form_factor").unwrap_or_default(),
             priority: property(sink, c"priority.session").and_then(|priority| priority.parse().ok()).unwrap_or(0),
         };
-        // The server makes up "auto_null" while it has no device.
-        let outputs = sinks
-            .iter()
-            .map(output)
-            .filter(|output| !is_own_sink(&output.id.name) && output.id.name != "auto_null")
-            .collect();
+        let outputs = sinks.iter().map(output).filter(|output| is_real_output(&output.id.name)).collect();
         let has_own_sink = sinks.iter().any(|sink| text(&sink.name) == STEREO_SINK);
         Ok(Survey { desktop: Desktop { outputs, default_sink, has_own_sink }, sinks })
     }

@@ -53,11 +53,17 @@ impl ServerSession {
     }
 
     fn mirror_volume(&mut self) -> Result<()> {
-        let (Some(own), true) = (self.survey.sink(STEREO_SINK), self.pulse.is_pipewire && self.guard.is_some()) else {
-            return Ok(());
-        };
+        let Some(own) = self.survey.sink(STEREO_SINK).filter(|_| self.guard.is_some()) else { return Ok(()) };
         let Some(device) = self.keeper.output.as_deref().and_then(|name| self.survey.sink(name)) else { return Ok(()) };
         let (own_volume, device_volume, now) = (volume_of(own), volume_of(device), Instant::now());
+        if !self.pulse.is_pipewire {
+            // Our sink's volume acts on the samples there. A mute moves to it, where the keys can lift it.
+            if device_volume.is_muted && self.survey.desktop.defaults_to_us() && self.started.elapsed() < HEARTBEAT {
+                self.pulse.set_volume(own, &Volume { is_muted: true, ..own_volume })?;
+                self.pulse.set_volume(device, &Volume { is_muted: false, ..device_volume })?;
+            }
+            return Ok(());
+        }
         let is_safe = own_volume.loudest() <= device_volume.loudest() || self.started.elapsed() > WARY_FOR;
         if self.known_volume.as_ref().is_some_and(|known| !known.is_like(&own_volume)) && is_safe {
             self.pulse.set_volume(device, &self.mirror.forward(&own_volume, &device_volume, now))?;
@@ -87,7 +93,11 @@ impl Session for ServerSession {
         if self.keeper.doorbell.wait(Some(self.news.fd()), timeout) {
             self.news.discard()?;
         }
-        self.survey = self.pulse.survey()?;
+        let earlier = std::mem::replace(&mut self.survey, self.pulse.survey()?);
+        // PulseAudio moves the old default's streams to the new one, ours too.
+        if !self.pulse.is_pipewire && earlier.desktop.default_sink != self.survey.desktop.default_sink {
+            self.keeper.stop();
+        }
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use crate::config::assets::check_tracker;
 use crate::config::keys::{self, Key};
 use crate::config::save::save;
 use crate::daemon::layers::Layers;
-use crate::daemon::safety_net::parting_gain;
+use crate::daemon::safety_net::{SafetyNet, parting_gain};
 use crate::engine::{Choice, Mode, Recipe};
 
 /// Where `set` writes a setting, beside playing it.
@@ -95,6 +95,8 @@ impl Supervisor {
         commit(&settings)?;
         self.layers = layers;
         if settings.sinks != self.settings.sinks {
+            // Programs fall back to the device until the new sinks are there.
+            self.safety_net = SafetyNet::default();
             self.backend.stop();
             self.backend = BackendThread::start(settings.sinks.clone(), Arc::clone(&self.desk))?;
             (self.connected, self.desktop) = (None, Desktop::default());

@@ -80,7 +80,7 @@ impl Studio {
             lines: [0, 1].map(|_| DelayLine::new(longest, timing.hop)),
             arrivals: Block::new(reflections.len(), timing.hop),
             reflections,
-            images: Speakers::new(&images, head),
+            images: Speakers::faint(&images, head),
         }
     }
 }

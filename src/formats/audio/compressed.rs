@@ -9,6 +9,7 @@ use symphonia::core::errors::Error;
 use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
+use symphonia::core::units::Duration;
 
 use super::channels::Labels;
 use super::mp4_edit::Edit;
@@ -17,6 +18,8 @@ use super::{Decoder, Description};
 const FORMATS: &str = "WAV, FLAC, AIFF, MP3, Ogg Vorbis, AAC or ALAC";
 /// After this many bad packets in a row, the rest is taken for noise.
 const MAX_BAD_PACKETS: u32 = 200;
+/// Lossy formats state their length only to a packet or two.
+const LOSSY_SLACK_FRAMES: u64 = 2304;
 
 pub struct CompressedDecoder {
     format: Box<dyn FormatReader>,
@@ -30,7 +33,10 @@ pub struct CompressedDecoder {
     frames_out: u64,
     bad_packets: u32,
     is_cut_short: bool,
-    states_exact_length: bool,
+    /// How much shorter than stated a whole file may be. Nothing if the length is a guess.
+    slack_frames: Option<u64>,
+    /// In an MP3, what its tag says to cut from the end.
+    mp3_padding_frames: Option<u64>,
 }
 
 fn open_track(format: &dyn FormatReader) -> Result<(Box<dyn AudioDecoder>, u32)> {
@@ -48,9 +54,17 @@ impl CompressedDecoder {
             symphonia::default::get_probe().probe(&Hint::new(), stream, Default::default(), Default::default());
         let format = probed.map_err(|error| anyhow!("it is not {FORMATS}, or its header is damaged ({error})"))?;
         let (codec, track_id) = open_track(&*format)?;
-        let stated_frames =
-            format.default_track(TrackType::Audio).and_then(|track| track.num_frames).filter(|&frames| frames > 0);
+        let track = format.default_track(TrackType::Audio);
+        let stated_frames = track.and_then(|track| track.num_frames).filter(|&frames| frames > 0);
+        let padding_frames = track.and_then(|track| track.padding);
         let container = format.format_info().short_name;
+        let is_mp3 = ["mp1", "mp2", "mp3"].contains(&container);
+        let slack_frames = match container {
+            "aac" => None,
+            "flac" | "aiff" => Some(0),
+            _ if is_mp3 && padding_frames.is_none() => None,
+            _ => Some(LOSSY_SLACK_FRAMES),
+        };
         let mut decoder = Self {
             format,
             codec,
@@ -62,7 +76,8 @@ impl CompressedDecoder {
             frames_out: 0,
             bad_packets: 0,
             is_cut_short: false,
-            states_exact_length: container != "aac",
+            slack_frames,
+            mp3_padding_frames: is_mp3.then(|| padding_frames.unwrap_or(0).into()),
         };
         let mut first = Vec::new();
         ensure!(decoder.next_packet(&mut first)?, "it holds no sound that can be decoded");
@@ -82,7 +97,7 @@ impl CompressedDecoder {
     fn next_packet(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
         let mut bad_in_a_row = 0;
         while bad_in_a_row < MAX_BAD_PACKETS {
-            let packet = match self.format.next_packet() {
+            let mut packet = match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id == self.track_id => packet,
                 Ok(Some(_)) => continue,
                 Ok(None) => return Ok(false),
@@ -94,6 +109,10 @@ impl CompressedDecoder {
                 Err(Error::IoError(error)) if error.kind() != ErrorKind::UnexpectedEof => return Err(error.into()),
                 Err(_) => break,
             };
+            // symphonia drops all past the stated end, which in an untagged or joined MP3 is music.
+            if self.mp3_padding_frames.is_some_and(|padding| packet.trim_end.get() > padding) {
+                packet.trim_end = Duration::ZERO;
+            }
             match self.codec.decode(&packet) {
                 Ok(audio) => {
                     let (rate_hz, channels) = (audio.spec().rate(), audio.spec().channels());
@@ -146,10 +165,8 @@ impl Decoder for CompressedDecoder {
     }
 
     fn damage(&self) -> Option<String> {
-        // Lossy formats state their length only to a packet or two.
-        const SLACK_FRAMES: u64 = 2304;
-        let stated_frames = self.description.stated_frames.filter(|_| self.states_exact_length);
-        let is_short = stated_frames.map_or(self.is_cut_short, |stated| self.frames_out + SLACK_FRAMES < stated);
+        let stated = self.description.stated_frames.zip(self.slack_frames);
+        let is_short = stated.map_or(self.is_cut_short, |(stated, slack)| self.frames_out + slack < stated);
         match self.bad_packets {
             0 => is_short.then(|| "it is truncated or damaged, and ends early".to_owned()),
             count => Some(format!("it is damaged: {count} packets cannot be decoded")),

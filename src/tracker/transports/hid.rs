@@ -1,6 +1,5 @@
 //! Headphones with a built-in tracker, through hidraw.
 
-use std::convert::Infallible;
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
@@ -63,7 +62,8 @@ pub(super) fn find_usable(feed: &Feed) -> Option<PathBuf> {
     find().into_iter().find(|path| check_access(path).map_err(|error| feed.problem(error)).is_ok())
 }
 
-pub async fn follow(path: Option<&Path>, feed: &Feed) -> Result<Infallible> {
+/// `is_patient` is told how often the device has fallen silent.
+pub async fn follow_while(path: Option<&Path>, feed: &Feed, is_patient: impl Fn(usize) -> bool) -> Result<()> {
     let path = path.map(Path::to_owned).or_else(|| find().into_iter().next());
     let path =
         path.context("no HID head tracker is connected; connect the headphones, and switch tracking on in their app")?;
@@ -84,17 +84,16 @@ pub async fn follow(path: Option<&Path>, feed: &Feed) -> Result<Infallible> {
     let device = DeviceFile::new(device, &path, move |device| drop(request(device, SET_FEATURE, &mut stop.clone())))?;
     feed.connected(name.unwrap_or_else(|_| path.display().to_string()), Link { delay_s: 0.02, is_built_in: true });
     let mut report = vec![0; protocol.input_len];
-    let mut attempt = 0;
-    loop {
-        let mut start = protocol.control_report(Some(INTERVALS_S[attempt % INTERVALS_S.len()]));
+    for silences in (0..).take_while(|&silences| is_patient(silences)) {
+        let mut start = protocol.control_report(Some(INTERVALS_S[silences % INTERVALS_S.len()]));
         let started = request(device.file(), SET_FEATURE, &mut start);
         while let Ok(bytes) = timeout(Duration::from_secs(2), device.read(&mut report)).await {
             feed.receive(&mut protocol, bytes?);
         }
         let refusal = started.err().map_or_else(String::new, |error| format!(" ({error})"));
         feed.problem(format!("{} is silent{refusal}; some headphones report only while they play", path.display()));
-        attempt += 1;
     }
+    Ok(())
 }
 
 pub fn sightings() -> Vec<Sighting> {

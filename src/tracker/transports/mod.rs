@@ -10,7 +10,7 @@ mod udp;
 
 use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use tokio::runtime::Runtime;
@@ -22,6 +22,8 @@ use super::protocols::osc::Osc;
 use super::{Feed, Source, Spec, initial_state};
 
 const RETRY: Duration = Duration::from_secs(2);
+/// How long `auto` looks for a Bluetooth tracker before it asks silent headphones again.
+const BLE_TURN: Duration = Duration::from_secs(4);
 
 /// A device in reach, for `outhead trackers`.
 pub struct Sighting {
@@ -74,13 +76,19 @@ async fn follow(source: &Source, feed: &Feed, search: &mut ble::Search, held: &m
         Spec::None => std::future::pending().await,
         Spec::Auto => {
             // Headphones that track by themselves come first, and need no scanning.
+            let mut turn_ends = Instant::now();
             if let Some(path) = hid::find_usable(feed) {
-                return hid::follow(Some(&path), feed).await;
+                // Their tracking may be switched off, in favour of a tracker that has worked before.
+                hid::follow_while(Some(&path), feed, |silences| silences < 2 || !search.knows_a_tracker()).await?;
+                turn_ends = Instant::now() + BLE_TURN;
             }
-            ble::follow(source, feed, search, held, || hid::find_usable(feed).is_some()).await
+            let should_yield = || Instant::now() >= turn_ends && hid::find_usable(feed).is_some();
+            ble::follow(source, feed, search, held, should_yield).await
         }
         Spec::Ble(_) => ble::follow(source, feed, search, held, || false).await,
-        Spec::Hid(path) => hid::follow(path.as_deref(), feed).await,
+        Spec::Hid(path) => loop {
+            hid::follow_while(path.as_deref(), feed, |_| true).await?;
+        },
         Spec::Opentrack(port) => {
             udp::follow("opentrack", address(*port, opentrack::DEFAULT_PORT), Opentrack, feed).await
         }
