@@ -17,12 +17,19 @@ use crate::config::{Backend, SinkSettings};
 use crate::tracker::now_s;
 
 const RETRY: Duration = Duration::from_millis(400);
-pub(super) const HEARTBEAT: Duration = Duration::from_secs(2);
+const HEARTBEAT: Duration = Duration::from_secs(2);
+/// After a change that may move the default, it is read again this much later, twice.
+const REREAD_AFTER: Duration = Duration::from_millis(600);
 
 /// One connection to a sound system. Dropping it removes our sinks.
 pub(super) trait Session {
-    /// Waits for news or the doorbell, and brings the streams up to date. An error ends the session.
-    fn step(&mut self) -> Result<()>;
+    /// Brings the streams up to date, and waits up to `patience` for news or the doorbell. An error
+    /// ends the session.
+    fn step(&mut self, patience: Duration) -> Result<()>;
+    /// A busy PipeWire can fail to tell a client of a new default, so it is asked anew.
+    fn reread_default(&mut self) -> Result<()> {
+        Ok(())
+    }
     fn desktop(&self) -> Desktop;
     fn play_to(&mut self, output: Option<String>);
     fn set_default_sink(&mut self, name: &str);
@@ -178,7 +185,9 @@ impl Worker {
     }
 
     fn serve(&self, backend: Backend, session: &mut dyn Session) -> Result<()> {
-        let mut told = None;
+        let mut told: Option<Desktop> = None;
+        let mut rereads: Vec<Instant> = Vec::new();
+        let soon = || vec![Instant::now() + 3 * REREAD_AFTER, Instant::now() + REREAD_AFTER];
         let mut probed_at = (self.settings.backend == Backend::Auto && backend == Backend::PipeWire).then(Instant::now);
         loop {
             self.alive_at_s.set(now_s());
@@ -192,17 +201,29 @@ impl Worker {
                 };
             }
             if told.as_ref() != Some(&desktop) {
+                if told
+                    .as_ref()
+                    .is_none_or(|told| (&told.outputs, told.has_own_sink) != (&desktop.outputs, desktop.has_own_sink))
+                {
+                    rereads = soon();
+                }
                 self.tell(Event::Desktop(backend, told.insert(desktop).clone()));
             }
             let carried_out = self.carry_out_commands(|command| match command {
                 Command::PlayTo(output) => session.play_to(output),
-                Command::SetDefaultSink(name) => session.set_default_sink(&name),
+                Command::SetDefaultSink(name) => {
+                    session.set_default_sink(&name);
+                    rereads = soon();
+                }
                 Command::Refresh => {}
             });
             if carried_out.is_err() {
                 return Ok(());
             }
-            session.step()?;
+            session.step(rereads.last().map_or(HEARTBEAT, |at| at.saturating_duration_since(Instant::now())))?;
+            if rereads.pop_if(|at| *at <= Instant::now()).is_some() {
+                session.reread_default()?;
+            }
         }
     }
 }

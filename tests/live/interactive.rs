@@ -63,7 +63,8 @@ fn the_monitor_shows_steers_resizes_and_outlives_a_restart() {
     terminal.wait_for("lateral");
     assert!(!is_coloured());
     terminal.press("C-c");
-    assert!(!terminal.wait_for("ended 0").contains("From above"));
+    terminal.wait_for("ended 0");
+    assert_eq!(terminal.tmux("display-message -p #{alternate_on},#{cursor_flag}").trim(), "0,1");
 
     terminal.enter("clear; sh -c 'echo $$ > pid; exec $OUTHEAD monitor'");
     terminal.wait_for("From above");

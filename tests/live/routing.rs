@@ -43,18 +43,18 @@ fn absent_headphones_mean_silence_until_they_return(backend: &str) {
 
 #[test]
 fn headphones_whose_ports_appear_late_are_linked_then() {
-    let desktop = Desktop::new(1024);
+    let mut desktop = Desktop::new(1024);
     let _daemon = desktop.daemon("--output headphones");
     desktop.remove_sink("headphones");
+    // The session manager gives a sink its ports, so while it is away the sink has none.
+    desktop.without_session_manager(|desktop| {
+        let sink = "{ factory.name=support.null-audio-sink media.class=Audio/Sink object.linger=true node.name=headphones audio.position=[FL,FR] }";
+        succeed(desktop.command("timeout 5 pw-cli create-node adapter").arg(sink));
+        desktop.wait_for_status("/output", "headphones", 3.0);
+        assert!(!desktop.run("pw-link --input").contains("headphones"));
+    });
+    wait_until("the ports appear", 5.0, || desktop.run("pw-link --input").contains("headphones"));
     let _player = desktop.play("outhead", &centred_noise());
-    // The session manager gives a sink its ports, so while it is stopped the sink has none.
-    desktop.session_manager().signal(Signal::STOP);
-    let _loading =
-        desktop.spawn(&mut desktop.command("pactl load-module module-null-sink sink_name=headphones"), "players.log");
-    desktop.wait_for_status("/output", "headphones", 3.0);
-    assert!(!desktop.run("pw-link --input").contains("headphones"));
-    desktop.session_manager().signal(Signal::CONT);
-    wait_until("the ports appear", 5.0, || desktop.has_sink("headphones"));
     assert!(seconds_until_sound(&desktop) < 2.0);
 }
 
@@ -64,9 +64,12 @@ fn a_link_that_is_cut_is_made_again() {
     let _daemon = desktop.daemon("");
     let _player = desktop.play("outhead", &centred_noise());
     let usual_db = level_db(&desktop.listen("headphones"));
-    let links = desktop.run("pw-link --links --id --input headphones");
-    let ids: Vec<&str> =
-        links.lines().filter(|line| line.contains("|<-")).map(|line| line.split_whitespace().next().unwrap()).collect();
+    let links = desktop.run("pw-link --links --id");
+    let ids: Vec<&str> = links
+        .lines()
+        .filter(|line| line.contains("|<-") && line.contains("outhead_output"))
+        .map(|line| line.split_whitespace().next().unwrap())
+        .collect();
     assert_eq!(ids.len(), 2, "{links}");
     for id in ids {
         desktop.run(&format!("pw-link --disconnect {id}"));

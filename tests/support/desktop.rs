@@ -67,6 +67,10 @@ impl Drop for Process {
     }
 }
 
+/// Each with a command that answers once it is up.
+const SERVICES: [(&str, &str); 3] =
+    [("pipewire", "pw-cli info 0"), ("wireplumber", "pw-metadata"), ("pipewire-pulse", "pactl info")];
+
 pub struct Desktop {
     audio: Vec<Process>,
     pub system_bus: Option<Process>,
@@ -197,17 +201,30 @@ impl Desktop {
         } else {
             self.write("config/wireplumber/wireplumber.conf.d/test.conf", NO_HARDWARE_0_5);
         }
-        for (service, probe) in
-            [("pipewire", "pw-cli info 0"), ("wireplumber", "pw-metadata"), ("pipewire-pulse", "pactl info")]
-        {
-            self.audio.push(self.spawn(&mut self.command(service), "services.log"));
-            let answers = |output: std::process::Output| output.status.success() && !output.stdout.is_empty();
-            wait_until(service, 20.0, || answers(run(&mut self.command(&format!("timeout 2 {probe}")))));
+        for (service, probe) in SERVICES {
+            self.audio.push(self.start_service(service, probe));
         }
     }
 
-    pub fn session_manager(&self) -> &Process {
-        &self.audio[1]
+    fn start_service(&self, service: &str, probe: &str) -> Process {
+        let answers = |output: std::process::Output| output.status.success() && !output.stdout.is_empty();
+        // On a loaded machine, a server now and then never comes up.
+        for _ in 0..3 {
+            let (process, start) = (self.spawn(&mut self.command(service), "services.log"), std::time::Instant::now());
+            while start.elapsed().as_secs() < 10 {
+                if answers(run(&mut self.command(&format!("timeout 2 {probe}")))) {
+                    return process;
+                }
+                super::sleep_s(0.02);
+            }
+        }
+        panic!("{service} does not start:\n{}", self.read("services.log"));
+    }
+
+    pub fn without_session_manager(&mut self, meanwhile: impl FnOnce(&Self)) {
+        self.audio[1].end_with(Signal::TERM);
+        meanwhile(self);
+        self.audio[1] = self.start_service(SERVICES[1].0, SERVICES[1].1);
     }
 
     pub fn stop_audio(&mut self) {

@@ -22,7 +22,7 @@ const UNREACHABLE: &str = "PipeWire is not running; start it with `systemctl --u
 pub struct Connection {
     _listeners: (pipewire::core::Listener, pipewire::registry::Listener),
     pub graph: Rc<RefCell<Graph>>,
-    _registry: RegistryRc,
+    pub registry: RegistryRc,
     pub core: CoreRc,
     main_loop: MainLoopRc,
     is_lost: Rc<Cell<bool>>,
@@ -65,7 +65,7 @@ impl Connection {
         let connection = Self {
             _listeners: (core_listener, registry_listener),
             graph,
-            _registry: registry,
+            registry,
             core,
             main_loop,
             is_lost,

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use pipewire::device::{Device, DeviceListener};
 use pipewire::metadata::{Metadata, MetadataListener};
 use pipewire::node::{Node, NodeListener};
+use pipewire::properties::PropertiesBox;
 use pipewire::registry::{GlobalObject, RegistryRc};
 use pipewire::spa::param::ParamType;
 use pipewire::spa::utils::dict::DictRef;
@@ -53,6 +54,7 @@ pub struct Graph {
     /// The ports that each link leads from and into.
     links: BTreeMap<u32, (u32, u32)>,
     metadata: BTreeMap<u32, (MetadataListener, Metadata, String)>,
+    defaults_global: Option<GlobalObject<PropertiesBox>>,
     default_sink: Option<String>,
     /// The forced rate, and the usual one.
     rates_hz: [Option<u32>; 2],
@@ -84,6 +86,9 @@ impl Graph {
                 registry.bind(global).map_or((), |device| Self::add_card(graph, id, device))
             }
             (ObjectType::Metadata, _, Some(name @ ("default" | "settings"))) => {
+                if name == "default" {
+                    graph.borrow_mut().defaults_global = Some(global.to_owned());
+                }
                 registry.bind(global).map_or((), |metadata| Self::add_metadata(graph, id, metadata, name))
             }
             (ObjectType::Link, ..) => {
@@ -195,7 +200,17 @@ impl Graph {
         graph.borrow_mut().metadata.insert(id, (listener, metadata, name.into()));
     }
 
+    /// Binding anew makes the server say everything again.
+    pub fn reread_defaults(graph: &Rc<RefCell<Self>>, registry: &RegistryRc) {
+        let bound =
+            graph.borrow().defaults_global.as_ref().and_then(|global| Some((global.id, registry.bind(global).ok()?)));
+        if let Some((id, metadata)) = bound {
+            Self::add_metadata(graph, id, metadata, "default");
+        }
+    }
+
     pub fn remove(&mut self, id: u32) {
+        self.defaults_global.take_if(|global| global.id == id);
         self.sinks.remove(&id);
         self.cards.remove(&id);
         self.ports.remove(&id);

@@ -18,13 +18,14 @@ use anyhow::Result;
 use pipewire::link::Link;
 use pipewire::properties::properties;
 
-use super::backend::{HEARTBEAT, Session};
+use super::backend::Session;
 use super::desk::Desk;
 use super::desktop::Desktop;
 use super::doorbell::Doorbell;
 use super::volume::{Mirror, SETTLING};
 use crate::config::SinkSettings;
 use connection::Connection;
+use graph::Graph;
 use streams::Streams;
 
 /// A link that the graph does not show after this long has failed or was removed.
@@ -96,12 +97,19 @@ impl NativeSession {
 }
 
 impl Session for NativeSession {
-    fn step(&mut self) -> Result<()> {
+    fn step(&mut self, patience: Duration) -> Result<()> {
         self.mirror_volume();
         self.relink()?;
         self.streams.rest_unused_sinks(&self.connection.graph.borrow())?;
         self.streams.follow_graph(&self.desk)?;
-        self.connection.wait(&self.doorbell, if self.mirror.is_settling() { SETTLING } else { HEARTBEAT })
+        let is_settling = self.mirror.is_settling()
+            || self.output.is_some() && self.streams.sinks.iter().any(|sink| sink.volume.is_settling());
+        self.connection.wait(&self.doorbell, if is_settling { SETTLING } else { patience })
+    }
+
+    fn reread_default(&mut self) -> Result<()> {
+        Graph::reread_defaults(&self.connection.graph, &self.connection.registry);
+        Ok(())
     }
 
     fn desktop(&self) -> Desktop {

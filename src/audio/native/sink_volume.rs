@@ -18,6 +18,7 @@ pub struct SinkVolume {
     is_requested: Cell<bool>,
     is_applied_to_samples: Cell<bool>,
     wary_since: Cell<Instant>,
+    has_repeated: Cell<bool>,
 }
 
 impl SinkVolume {
@@ -27,6 +28,7 @@ impl SinkVolume {
             is_requested: Cell::new(false),
             is_applied_to_samples: Cell::new(true),
             wary_since: Cell::new(Instant::now()),
+            has_repeated: Cell::new(false),
         }
     }
 
@@ -46,6 +48,11 @@ impl SinkVolume {
 
     pub fn distrust_raises(&self) {
         self.wary_since.set(Instant::now());
+        self.has_repeated.set(false);
+    }
+
+    pub fn is_settling(&self) -> bool {
+        !self.has_repeated.get()
     }
 
     /// What the user has asked for since the last call.
@@ -57,7 +64,9 @@ impl SinkVolume {
 
     pub fn show(&self, stream: &Stream, device: &Volume) {
         let wanted = device.onto(&self.shown.borrow());
-        if self.is_applied_to_samples.take() || !wanted.is_like(&self.shown.borrow()) {
+        // A mixer can miss what is written while a sink is being set up, so it is said once more.
+        let repeats = self.wary_since.get().elapsed() > WARY_FOR && !self.has_repeated.replace(true);
+        if self.is_applied_to_samples.take() || repeats || !wanted.is_like(&self.shown.borrow()) {
             write(stream, &wanted);
             *self.shown.borrow_mut() = wanted;
         }

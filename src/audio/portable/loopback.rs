@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::host;
 use super::pipeline::Keeper;
-use crate::audio::backend::{HEARTBEAT, Session};
+use crate::audio::backend::Session;
 use crate::audio::desk::Desk;
 use crate::audio::desktop::Desktop;
 use crate::audio::doorbell::Doorbell;
@@ -31,12 +31,12 @@ impl LoopbackSession {
 }
 
 impl Session for LoopbackSession {
-    fn step(&mut self) -> Result<()> {
+    fn step(&mut self, patience: Duration) -> Result<()> {
         let is_output_there = self.keeper.output.as_deref().is_some_and(|name| self.desktop.output(name).is_some());
         let timeout = self.keeper.keep(is_output_there);
         self.keeper
             .doorbell
-            .wait(None, timeout.unwrap_or(if self.keeper.is_running() { HEARTBEAT } else { LOOK_AGAIN }));
+            .wait(None, timeout.unwrap_or(if self.keeper.is_running() { patience } else { LOOK_AGAIN }));
         // Nothing announces devices here, and one that we play on would look busy and so absent.
         if !self.keeper.is_running() && self.looked_at.elapsed() >= LOOK_AGAIN {
             (self.desktop, self.looked_at) = (host::desktop(&host::best_host()), Instant::now());

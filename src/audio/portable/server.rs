@@ -9,7 +9,7 @@ use super::null_sink;
 use super::pipeline::Keeper;
 use super::pulse::{News, Pulse, Survey, volume_of};
 use crate::audio::STEREO_SINK;
-use crate::audio::backend::{HEARTBEAT, Session};
+use crate::audio::backend::Session;
 use crate::audio::desk::Desk;
 use crate::audio::desktop::Desktop;
 use crate::audio::doorbell::Doorbell;
@@ -58,7 +58,7 @@ impl ServerSession {
         let (own_volume, device_volume, now) = (volume_of(own), volume_of(device), Instant::now());
         if !self.pulse.is_pipewire {
             // Our sink's volume acts on the samples there. A mute moves to it, where the keys can lift it.
-            if device_volume.is_muted && self.survey.desktop.defaults_to_us() && self.started.elapsed() < HEARTBEAT {
+            if device_volume.is_muted && self.survey.desktop.defaults_to_us() && self.started.elapsed() < 4 * WARY_FOR {
                 self.pulse.set_volume(own, &Volume { is_muted: true, ..own_volume })?;
                 self.pulse.set_volume(device, &Volume { is_muted: false, ..device_volume })?;
             }
@@ -79,7 +79,7 @@ impl ServerSession {
 }
 
 impl Session for ServerSession {
-    fn step(&mut self) -> Result<()> {
+    fn step(&mut self, patience: Duration) -> Result<()> {
         if self.guard.is_some() && !self.survey.desktop.has_own_sink {
             self.keeper.stop();
             null_sink::create(&mut self.pulse)?;
@@ -88,7 +88,7 @@ impl Session for ServerSession {
         // A device that has just gone refuses; a server that has gone shows below.
         self.mirror_volume().unwrap_or_else(|error| log::debug!("{error:#}"));
         let is_output_there = self.keeper.output.as_deref().is_some_and(|name| self.survey.sink(name).is_some());
-        let usual = if self.mirror.is_settling() { SETTLING } else { HEARTBEAT };
+        let usual = if self.mirror.is_settling() { SETTLING } else { patience };
         let timeout = self.keeper.keep(is_output_there).unwrap_or(usual);
         if self.keeper.doorbell.wait(Some(self.news.fd()), timeout) {
             self.news.discard()?;
@@ -97,6 +97,15 @@ impl Session for ServerSession {
         // PulseAudio moves the old default's streams to the new one, ours too.
         if !self.pulse.is_pipewire && earlier.desktop.default_sink != self.survey.desktop.default_sink {
             self.keeper.stop();
+        }
+        Ok(())
+    }
+
+    fn reread_default(&mut self) -> Result<()> {
+        // pipewire-pulse remembers the default for each connection.
+        if self.pulse.is_pipewire {
+            self.pulse = Pulse::connect()?;
+            self.survey = self.pulse.survey()?;
         }
         Ok(())
     }
