@@ -2,6 +2,8 @@
 //!
 //! It would outlive a crash and swallow all sound, so a guard removes it then.
 
+use std::ffi::CString;
+
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, LoadModuleParams, LookupReply};
 
@@ -15,8 +17,14 @@ pub fn create(pulse: &mut Pulse) -> Result<()> {
     if pulse.survey()?.sink(STEREO_SINK).is_none() {
         // Nothing from outside goes into these arguments. The monitor is kept free of the sink's
         // volume, which PipeWire can do and PulseAudio cannot.
-        let arguments = c"sink_name=outhead channels=2 format=float32le sink_properties='device.description=outhead device.icon_name=audio-headphones priority.session=-1 monitor.channel-volumes=false'";
-        let module = LoadModuleParams { name: c"module-null-sink".into(), arguments: Some(arguments.into()) };
+        // WirePlumber 0.4 restores an old volume or mute by `media.name`, whatever it is told.
+        let arguments = CString::new(format!(
+            "sink_name=outhead channels=2 format=float32le sink_properties='device.description=outhead \
+             device.icon_name=audio-headphones priority.session=-1 monitor.channel-volumes=false \
+             state.restore-props=false media.name=outhead-{:08x}'",
+            fastrand::u32(..)
+        ))?;
+        let module = LoadModuleParams { name: c"module-null-sink".into(), arguments: Some(arguments) };
         pulse.ask::<LookupReply>(&Command::LoadModule(module)).context("cannot make the outhead sink")?;
     }
     Ok(())

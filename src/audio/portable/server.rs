@@ -19,10 +19,14 @@ use crate::audio::volume::{Mirror, SETTLING, Volume};
 /// A new sink's old volume may be restored within this time, which must not raise the device's.
 const WARY_FOR: Duration = Duration::from_millis(500);
 
+/// News comes on a connection of its own, and can be ahead of what the other one is told.
+const SECOND_LOOK: Duration = Duration::from_millis(40);
+
 pub struct ServerSession {
     keeper: Keeper,
     pulse: Pulse,
     news: News,
+    had_news: bool,
     survey: Survey,
     /// Nothing while another device is captured, and we have no sink.
     guard: Option<Guard>,
@@ -45,6 +49,7 @@ impl ServerSession {
             survey: pulse.survey()?,
             pulse,
             news,
+            had_news: false,
             guard,
             mirror: Mirror::default(),
             known_volume: None,
@@ -90,7 +95,9 @@ impl Session for ServerSession {
         let is_output_there = self.keeper.output.as_deref().is_some_and(|name| self.survey.sink(name).is_some());
         let usual = if self.mirror.is_settling() { SETTLING } else { patience };
         let timeout = self.keeper.keep(is_output_there).unwrap_or(usual);
-        if self.keeper.doorbell.wait(Some(self.news.fd()), timeout) {
+        let timeout = if self.had_news { timeout.min(SECOND_LOOK) } else { timeout };
+        self.had_news = self.keeper.doorbell.wait(Some(self.news.fd()), timeout);
+        if self.had_news {
             self.news.discard()?;
         }
         let earlier = std::mem::replace(&mut self.survey, self.pulse.survey()?);
