@@ -186,6 +186,8 @@ fn a_deep_cut_does_not_go_with_the_daemon(backend: &str) {
 #[test]
 fn a_volume_that_the_session_manager_restores_never_raises_the_headphones() {
     let desktop = Desktop::new(1024);
+    // PipeWire 1.4 reports no change of a null sink's volume until the sink has run.
+    desktop.record("headphones", 0.1);
     for backend in ["pipewire", "cpal"] {
         desktop.run("pactl set-sink-volume headphones 100%");
         let mut daemon = desktop.daemon(&format!("--backend {backend}"));
@@ -194,9 +196,14 @@ fn a_volume_that_the_session_manager_restores_never_raises_the_headphones() {
         desktop.run("pactl set-sink-volume headphones 20%");
         let mut daemon = desktop.daemon(&format!("--backend {backend}"));
         sleep_s(1.5);
-        for sink in ["headphones", "outhead"] {
-            assert_has(&desktop.run(&format!("pactl get-sink-volume {sink}")), &[" 20%"]);
-        }
+        let both_show = |percent: &str| {
+            ["headphones", "outhead"]
+                .iter()
+                .all(|sink| desktop.run(&format!("pactl get-sink-volume {sink}")).contains(percent))
+        };
+        assert!(both_show(" 20%"), "{backend}");
+        desktop.run("pactl set-sink-volume outhead -5%");
+        wait_until("a key acts before anything has played", 3.0, || both_show(" 15%"));
         daemon.end_with(Signal::TERM);
     }
 }

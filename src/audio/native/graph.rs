@@ -236,6 +236,10 @@ impl Graph {
         self.links.values().any(|(_, to)| self.ports.get(to).is_some_and(|port| port.node_id == node_id))
     }
 
+    pub fn ports_of(&self, node_id: u32) -> impl Iterator<Item = u32> {
+        self.ports.iter().filter(move |(_, port)| port.node_id == node_id).map(|(&id, _)| id)
+    }
+
     pub fn has_link(&self, ports: (u32, u32)) -> bool {
         self.links.values().any(|&linked| linked == ports)
     }

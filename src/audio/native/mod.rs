@@ -101,7 +101,7 @@ impl Session for NativeSession {
         self.mirror_volume();
         self.relink()?;
         self.streams.rest_unused_sinks(&self.connection.graph.borrow())?;
-        self.streams.follow_graph(&self.desk)?;
+        self.streams.follow_graph(&self.connection.graph.borrow(), &self.desk)?;
         let is_settling = self.mirror.is_settling()
             || self.output.is_some() && self.streams.sinks.iter().any(|sink| sink.volume.is_settling());
         self.connection.wait(&self.doorbell, if is_settling { SETTLING } else { patience })

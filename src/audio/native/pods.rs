@@ -101,6 +101,11 @@ pub fn node_volume(volume: &Volume) -> OwnedPod {
     OwnedPod::new(volume_props(SPA_PARAM_Props, volume))
 }
 
+/// It says nothing, but is not empty, which PipeWire would ignore.
+pub fn no_props() -> OwnedPod {
+    OwnedPod::new(object(SPA_TYPE_OBJECT_Props, SPA_PARAM_Props, [(SPA_PROP_params, Value::Struct(Vec::new()))]))
+}
+
 /// The jack or profile that one of a card's devices plays through.
 #[derive(Debug, PartialEq)]
 pub struct CardRoute {

@@ -94,4 +94,7 @@ fn write(stream: &Stream, volume: &Volume) {
             0u32,
         );
     }
+    // PipeWire 1.4 announces no new volume until a sink has run, so the keys would step from a stale
+    // one. Any update of ours makes it look again. A stream that refuses it is gone.
+    let _ = stream.update_params(&mut [pods::no_props().as_pod()]);
 }

@@ -50,7 +50,8 @@ pub struct Streams {
     playback: StreamRc,
     shared: Arc<Shared>,
     downstream_latency: Rc<RefCell<Latency>>,
-    reported_latency: Option<Latency>,
+    /// With the ports that were there to hear it. New ports start at no latency.
+    reported_latency: Option<(Latency, Vec<u32>)>,
     has_promoted: bool,
 }
 
@@ -193,7 +194,7 @@ impl Streams {
     }
 
     /// Takes up the graph's rate, tells the graph our delay, and notices streams that have died.
-    pub fn follow_graph(&mut self, desk: &Desk) -> Result<()> {
+    pub fn follow_graph(&mut self, graph: &Graph, desk: &Desk) -> Result<()> {
         for stream in self.all() {
             match stream.state() {
                 StreamState::Error(cause) => bail!("PipeWire refused our stream ({cause})"),
@@ -209,11 +210,12 @@ impl Streams {
             desk.meters.is_realtime.store(thread.promote(), Relaxed);
         }
         let latency = self.downstream_latency.borrow().clone().plus((desk.latency_s() * 1e9) as i64);
-        if self.reported_latency.as_ref() != Some(&latency) {
+        let report = (latency, self.sinks.iter().flat_map(|sink| graph.ports_of(sink.stream.node_id())).collect());
+        if self.reported_latency.as_ref() != Some(&report) {
             for sink in &self.sinks {
-                sink.stream.update_params(&mut [latency.to_pod().as_pod()])?;
+                sink.stream.update_params(&mut [report.0.to_pod().as_pod()])?;
             }
-            self.reported_latency = Some(latency);
+            self.reported_latency = Some(report);
         }
         Ok(())
     }
