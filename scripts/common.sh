@@ -4,21 +4,22 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 PATH="$PATH:$HOME/.cargo/bin"
 target=${CARGO_TARGET_DIR:-target}
 
+as_root() { if ((EUID == 0)); then "$@"; else sudo "$@"; fi; }
+
 # Installs those of the given Debian packages that are missing.
 need() {
     if ! command -v apt-get >/dev/null; then
         echo "This is not Debian; going on in the hope that you have the equivalents of: $*" >&2
         return
     fi
-    local package missing=() as_root=()
+    local package missing=()
     for package; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
     done
     ((${#missing[@]})) || return 0
-    ((EUID == 0)) || as_root=(sudo)
     echo "Installing: ${missing[*]}" >&2
-    "${as_root[@]}" apt-get update -qq
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
 has_recent_rust() {
@@ -42,7 +43,22 @@ need_build_tools() {
     has_recent_rust || { echo "Install a newer Rust with rustup; Cargo.toml names the version." >&2; exit 1; }
 }
 
+# Installing PulseAudio would remove a desktop's PipeWire, so the tests get a copy of their own.
+unpack_pulseaudio() {
+    local version folder=$target/tmp/pulseaudio
+    version=$(dpkg-query -W -f '${Version}' pulseaudio-utils 2>/dev/null) || return 0
+    [[ $(cat "$folder/version" 2>/dev/null) == "$version" ]] && return
+    rm -rf "$folder" && mkdir -p "$folder"
+    download() { (cd "$folder" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "pulseaudio=$version"); }
+    download 2>/dev/null || { as_root apt-get update -qq && download; }
+    dpkg-deb --extract "$folder"/pulseaudio_*.deb "$folder"
+    ln -sr "$(dirname "$(find "$folder" -name 'libpulsecore*' -print -quit)")" "$folder/libraries"
+    ln -sr "$(dirname "$(find "$folder" -name module-null-sink.so -print -quit)")" "$folder/modules"
+    echo "$version" >"$folder/version"
+}
+
 need_test_tools() {
     need pipewire pipewire-bin pipewire-pulse wireplumber pulseaudio-utils dbus-daemon dbus-bin systemd \
-        libmysofa1 ffmpeg netcdf-bin tmux
+        libmysofa1 ffmpeg netcdf-bin tmux libltdl7 liborc-0.4-0 libsoxr0 libspeexdsp1 libtdb1 libwrap0
+    unpack_pulseaudio
 }

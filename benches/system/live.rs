@@ -2,8 +2,9 @@
 
 use outhead::internal::{direction, read_sofa};
 
-use crate::support::desktop::{Desktop, Process};
+use crate::support::desktop::Desktop;
 use crate::support::packets::{self, Sender, free_port};
+use crate::support::process::Process;
 use crate::support::signal::{RATE, write_wav};
 use crate::support::{KEMAR, sleep_s, wait_until};
 use crate::{percentile, programme, row};

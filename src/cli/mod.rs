@@ -137,6 +137,8 @@ fn dispatch(command: Command) -> Result<()> {
 
 /// The whole program.
 pub fn main() -> ExitCode {
+    // SAFETY: this is the program's first step, and no thread has been started.
+    unsafe { crate::audio::portable::pulse::locate_cookie() };
     report::start_logging();
     let outcome = match Arguments::try_parse() {
         Ok(arguments) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| dispatch(arguments.command)))

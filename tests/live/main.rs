@@ -7,6 +7,7 @@ mod bluetooth;
 mod control;
 mod interactive;
 mod playing;
+mod pulseaudio;
 mod routing;
 mod trackers;
 

@@ -8,8 +8,9 @@ use std::process::Stdio;
 use rustix::process::Signal;
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
-use crate::support::desktop::{Desktop, Process};
+use crate::support::desktop::Desktop;
 use crate::support::packets::{self, Sender, free_port, half_turn, hex};
+use crate::support::process::Process;
 use crate::support::signal::*;
 use crate::support::*;
 use crate::{assert_turned, centred_noise};

@@ -5,7 +5,8 @@ use std::process::Stdio;
 
 use rustix::process::Signal;
 
-use crate::support::desktop::{Desktop, Process};
+use crate::support::desktop::Desktop;
+use crate::support::process::Process;
 use crate::support::signal::*;
 use crate::support::*;
 

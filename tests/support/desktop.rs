@@ -2,74 +2,21 @@
 //! one null sink called "headphones". Nothing in it reaches real devices or the user's files.
 
 use std::fs::{self, File};
-use std::io::Read;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, Stdio};
 
-use rustix::process::{Pid, Signal, kill_process, set_parent_process_death_signal};
+use rustix::process::Signal;
 use serde_json::Value;
 
-use super::signal::{RATE, difference, ear, floats, frames, lag, write_wav};
+use super::process::Process;
+use super::signal::RATE;
 use super::{OUTHEAD, run, succeed, wait_until};
-
-/// A child that ends when it is dropped, or when the test does.
-pub struct Process(pub Child);
-
-impl Process {
-    pub fn spawn(command: &mut Command) -> Self {
-        // SAFETY: the closure makes one system call and allocates nothing.
-        unsafe { command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?)) };
-        Self(command.spawn().unwrap_or_else(|error| {
-            panic!("cannot run {:?} ({error}); scripts/test installs it", command.get_program())
-        }))
-    }
-
-    pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.0), signal).unwrap();
-    }
-
-    pub fn end_with(&mut self, signal: Signal) -> ExitStatus {
-        self.signal(signal);
-        wait_until("the process ends", 10.0, || !self.is_alive());
-        self.0.wait().unwrap()
-    }
-
-    pub fn is_alive(&mut self) -> bool {
-        self.0.try_wait().unwrap().is_none()
-    }
-
-    /// The entries of /proc/PID/`folder`: "fd" or "task".
-    pub fn count(&self, folder: &str) -> usize {
-        fs::read_dir(format!("/proc/{}/{folder}", self.0.id())).unwrap().count()
-    }
-
-    pub fn memory_mb(&self) -> f64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.0.id())).unwrap();
-        status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<f64>().unwrap() / 1024.0
-    }
-
-    /// The CPU time of the threads that are alive.
-    pub fn cpu_s(&self) -> f64 {
-        let tasks = fs::read_dir(format!("/proc/{}/task", self.0.id())).unwrap().flatten();
-        tasks
-            .filter_map(|task| {
-                fs::read_to_string(task.path().join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
-            })
-            .sum::<f64>()
-            / 1e9
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
 
 /// Each with a command that answers once it is up.
 const SERVICES: [(&str, &str); 3] =
     [("pipewire", "pw-cli info 0"), ("wireplumber", "pw-metadata"), ("pipewire-pulse", "pactl info")];
+
+pub const NULL_SINK_FORMAT: &str = "format=float32le rate=48000";
 
 pub struct Desktop {
     audio: Vec<Process>,
@@ -202,15 +149,31 @@ impl Desktop {
             self.write("config/wireplumber/wireplumber.conf.d/test.conf", NO_HARDWARE_0_5);
         }
         for (service, probe) in SERVICES {
-            self.audio.push(self.start_service(service, probe));
+            self.audio.push(self.start_service(&mut self.command(service), probe));
         }
     }
 
-    fn start_service(&self, service: &str, probe: &str) -> Process {
+    /// The real PulseAudio in PipeWire's place, with the modules of a desktop that move streams and keep volumes.
+    pub fn start_pulseaudio(&mut self) {
+        let modules =
+            "native-protocol-unix device-restore stream-restore default-device-restore always-sink suspend-on-idle";
+        let lines: String = modules.split(' ').map(|name| format!("load-module module-{name}\n")).collect();
+        self.write("test.pa", format!("load-module module-null-sink sink_name=headphones {NULL_SINK_FORMAT}\n{lines}"));
+        let mut server = self.command("pulseaudio -n --file=test.pa --exit-idle-time=-1 --use-pid-file=no");
+        let unpacked = Path::new(env!("CARGO_TARGET_TMPDIR")).join("pulseaudio");
+        if unpacked.exists() {
+            let libraries = std::env::join_paths(["libraries", "modules"].map(|name| unpacked.join(name))).unwrap();
+            server.env("PATH", unpacked.join("usr/bin")).env("LD_LIBRARY_PATH", libraries);
+            server.arg("--dl-search-path").arg(unpacked.join("modules"));
+        }
+        self.audio.push(self.start_service(&mut server, "pactl info"));
+    }
+
+    fn start_service(&self, service: &mut Command, probe: &str) -> Process {
         let answers = |output: std::process::Output| output.status.success() && !output.stdout.is_empty();
         // On a loaded machine, a server now and then never comes up.
         for _ in 0..3 {
-            let (process, start) = (self.spawn(&mut self.command(service), "services.log"), std::time::Instant::now());
+            let (process, start) = (self.spawn(service, "services.log"), std::time::Instant::now());
             while start.elapsed().as_secs() < 10 {
                 if answers(run(&mut self.command(&format!("timeout 2 {probe}")))) {
                     return process;
@@ -218,13 +181,13 @@ impl Desktop {
                 super::sleep_s(0.02);
             }
         }
-        panic!("{service} does not start:\n{}", self.read("services.log"));
+        panic!("{service:?} does not start:\n{}", self.read("services.log"));
     }
 
     pub fn without_session_manager(&mut self, meanwhile: impl FnOnce(&Self)) {
         self.audio[1].end_with(Signal::TERM);
         meanwhile(self);
-        self.audio[1] = self.start_service(SERVICES[1].0, SERVICES[1].1);
+        self.audio[1] = self.start_service(&mut self.command(SERVICES[1].0), SERVICES[1].1);
     }
 
     pub fn stop_audio(&mut self) {
@@ -295,83 +258,6 @@ impl Desktop {
         wait_until("the daemon is ready", 20.0, || self.status()["output"].is_string() && self.has_sink("outhead"));
         daemon
     }
-
-    pub fn wav(&self, name: &str, stereo: &[f32]) -> PathBuf {
-        write_wav(&self.path(name), stereo, 2, RATE, 3);
-        self.path(name)
-    }
-
-    /// `flags` are pw-play's.
-    pub fn play_file(&self, file: &Path, flags: &str) -> Process {
-        self.spawn(self.command(&format!("pw-play {flags}")).arg(file), "players.log")
-    }
-
-    /// Repeats `stereo` for a minute and a half.
-    pub fn play(&self, sink: &str, stereo: &[f32]) -> Process {
-        let name = format!("played-{}.wav", fastrand::u32(..));
-        self.play_file(
-            &self.wav(&name, &stereo.repeat((2 * frames(90.0)).div_ceil(stereo.len()))),
-            &format!("--target {sink}"),
-        )
-    }
-
-    pub fn recorder(&self, sink: &str) -> Recorder {
-        let line = format!(
-            "timeout 100 parec --raw --format=float32le --rate={RATE} --channels=2 --latency-msec=100 -d {sink}.monitor"
-        );
-        let mut recorder = Recorder(Process::spawn(self.command(&line).stdout(Stdio::piped())));
-        // The first blocks can hold the graph's start-up.
-        recorder.take(0.3);
-        recorder
-    }
-
-    pub fn record(&self, sink: &str, seconds: f64) -> Vec<f32> {
-        self.recorder(sink).take(seconds)
-    }
-
-    /// Records while `work` runs, and a little beyond.
-    pub fn record_during(&self, sink: &str, work: impl FnOnce()) -> Vec<f32> {
-        let mut recorder = self.recorder(sink);
-        let (running, is_done) = std::sync::mpsc::channel::<()>();
-        std::thread::scope(|scope| {
-            let recording = scope.spawn(move || {
-                let is_running = || is_done.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty);
-                let during: Vec<f32> =
-                    std::iter::from_fn(|| is_running().then(|| recorder.take(0.1))).flatten().collect();
-                [during, recorder.take(0.6)].concat()
-            });
-            work();
-            drop(running);
-            recording.join().unwrap()
-        })
-    }
-
-    /// Plays one noise straight to the left ear and through outhead to the right, and returns the
-    /// most common lag between them. The daemon must keep the direct sound in the middle (aperture 0).
-    pub fn added_latency_ms(&self) -> f64 {
-        let mut random = fastrand::Rng::with_seed(1);
-        let _player =
-            self.play("0", &(0..frames(2.0)).flat_map(|_| [0.2 * (random.f32() - 0.5); 2]).collect::<Vec<f32>>());
-        let link = |flags: &str| run(&mut self.command(&format!("pw-link {flags}"))).status.success();
-        wait_until("the player has ports", 10.0, || link("pw-play:output_FR outhead:playback_FR"));
-        assert!(link("pw-play:output_FL headphones:playback_FL"));
-        let heard = self.listen("headphones");
-        let mut lags: Vec<i64> = heard
-            .chunks(2 * frames(0.2))
-            .map(|part| lag(&difference(&ear(part, 0), &ear(part, 1)), &ear(part, 1)))
-            .collect();
-        lags.sort_unstable();
-        1e3 * lags.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).unwrap()[0] as f64 / f64::from(RATE)
-    }
-
-    /// Returns a second of sound, once there is some.
-    #[track_caller]
-    pub fn listen(&self, sink: &str) -> Vec<f32> {
-        let mut recorder = self.recorder(sink);
-        wait_until(&format!("sound on {sink}"), 10.0, || super::signal::peak(&recorder.take(0.2)) > 1e-4);
-        recorder.take(0.2);
-        recorder.take(1.0)
-    }
 }
 
 impl Drop for Desktop {
@@ -379,22 +265,5 @@ impl Drop for Desktop {
         if std::thread::panicking() {
             eprintln!("daemon log:\n{}\nplayers:\n{}", self.read("daemon.log"), self.read("players.log"));
         }
-    }
-}
-
-pub struct Recorder(Process);
-
-impl Recorder {
-    pub fn take(&mut self, seconds: f64) -> Vec<f32> {
-        let mut bytes = vec![0; 8 * frames(seconds)];
-        self.0.0.stdout.as_mut().unwrap().read_exact(&mut bytes).expect("the recording has ended");
-        floats(&bytes)
-    }
-}
-
-impl Drop for Recorder {
-    fn drop(&mut self) {
-        // `timeout` passes this on to parec, which a kill would leave behind.
-        self.0.end_with(Signal::TERM);
     }
 }

@@ -4,7 +4,9 @@
 
 pub mod bluez;
 pub mod desktop;
+pub mod listening;
 pub mod packets;
+pub mod process;
 pub mod signal;
 pub mod terminal;
 

@@ -1,6 +1,7 @@
 //! A real terminal, by tmux on a socket of its own.
 
-use super::desktop::{Desktop, Process};
+use super::desktop::Desktop;
+use super::process::Process;
 use super::{OUTHEAD, succeed, wait_until};
 
 pub struct Terminal<'a> {

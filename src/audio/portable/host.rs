@@ -30,6 +30,11 @@ pub fn best_host() -> Host {
     ids.find_map(|&id| cpal::host_from_id(id).ok()).unwrap_or_else(cpal::default_host)
 }
 
+/// A PulseAudio host that is dropped leaves its thread behind. The others may list stale devices.
+pub fn is_worth_keeping(host: &Host) -> bool {
+    host.id().name() == "PulseAudio" && host.devices().is_ok()
+}
+
 /// ALSA prints a line for every device of its configuration that is not there.
 fn quieten_alsa() {
     type Handler = unsafe extern "C" fn(

@@ -7,6 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use cpal::Host;
 use cpal::traits::DeviceTrait;
 use ringbuf::traits::{Consumer, Producer, Split};
 use ringbuf::{HeapCons, HeapRb};
@@ -44,10 +45,9 @@ struct Pipeline {
 }
 
 impl Pipeline {
-    fn start(input: &str, output: &str, desk: &Desk, doorbell: &Doorbell) -> Result<Self> {
+    fn start(host: &Host, input: &str, output: &str, desk: &Desk, doorbell: &Doorbell) -> Result<Self> {
         survive_overruns();
-        let host = host::best_host();
-        let (input, output) = (host::input(&host, input)?, host::output(&host, output)?);
+        let (input, output) = (host::input(host, input)?, host::output(host, output)?);
         let input_rate_hz = input.default_input_config()?.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end());
         let output_rate_hz = output.default_output_config()?.sample_rate();
         let (mut captured, to_render) = HeapRb::<Frame>::new(input_rate_hz as usize).split();
@@ -138,13 +138,14 @@ pub struct Keeper {
     input: String,
     running: Option<(String, Pipeline)>,
     failed: Option<(String, Instant)>,
+    host: Option<Host>,
     desk: Arc<Desk>,
     pub doorbell: Doorbell,
 }
 
 impl Keeper {
     pub fn new(input: String, desk: Arc<Desk>, doorbell: Doorbell) -> Self {
-        Self { output: None, input, running: None, failed: None, desk, doorbell }
+        Self { output: None, input, running: None, failed: None, host: None, desk, doorbell }
     }
 
     pub fn input(&self) -> &str {
@@ -177,7 +178,8 @@ impl Keeper {
             return None;
         }
         if self.failed.as_ref().is_none_or(|(_, at)| at.elapsed() >= RETRY) {
-            match Pipeline::start(&self.input, wanted, &self.desk, &self.doorbell) {
+            let host = self.host.take().filter(host::is_worth_keeping).unwrap_or_else(host::best_host);
+            match Pipeline::start(self.host.insert(host), &self.input, wanted, &self.desk, &self.doorbell) {
                 Ok(pipeline) => (self.running, self.failed) = (Some((wanted.clone(), pipeline)), None),
                 Err(error) => {
                     let problem = format!("{error:#}");

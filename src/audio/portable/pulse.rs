@@ -28,6 +28,17 @@ pub struct Survey {
     sinks: Vec<SinkInfo>,
 }
 
+/// The `pulseaudio` crate, which cpal uses too, looks for the server's cookie only under `~/.config`.
+///
+/// # Safety
+/// It sets an environment variable, so no other thread may be running.
+pub unsafe fn locate_cookie() {
+    if let (None, Some(folder)) = (std::env::var_os("PULSE_COOKIE"), std::env::var_os("XDG_CONFIG_HOME")) {
+        // SAFETY: the caller vouches that nothing reads the environment meanwhile.
+        unsafe { std::env::set_var("PULSE_COOKIE", std::path::Path::new(&folder).join("pulse/cookie")) };
+    }
+}
+
 fn text(text: &CStr) -> String {
     text.to_string_lossy().into_owned()
 }

@@ -102,7 +102,11 @@ impl Session for ServerSession {
         }
         let earlier = std::mem::replace(&mut self.survey, self.pulse.survey()?);
         // PulseAudio moves the old default's streams to the new one, ours too.
-        if !self.pulse.is_pipewire && earlier.desktop.default_sink != self.survey.desktop.default_sink {
+        let may_have_moved =
+            !self.pulse.is_pipewire && earlier.desktop.default_sink != self.survey.desktop.default_sink;
+        // Both servers move a capture whose sink has gone, perhaps to our output, which would howl.
+        let captured = self.keeper.input().trim_end_matches(".monitor");
+        if may_have_moved || earlier.sink(captured).is_some() && self.survey.sink(captured).is_none() {
             self.keeper.stop();
         }
         Ok(())
