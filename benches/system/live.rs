@@ -121,6 +121,16 @@ pub fn against_filter_chain() {
     row("Live stereo on cpal", format!("{:.2} %", cpu_percent(&daemon, 5.0)), "");
 }
 
+pub fn on_pulseaudio() {
+    let mut desktop = Desktop::without_audio();
+    desktop.start_pulseaudio();
+    let (daemon, file) = (desktop.daemon(""), desktop.wav("in.wav", &programme(2, 20)));
+    let _player = desktop.spawn(desktop.command("paplay --device=outhead").arg(file), "players.log");
+    desktop.listen("headphones");
+    let (percent, delay_ms) = (cpu_percent(&daemon, 5.0), &desktop.status()["latency_ms"]["engine"]);
+    row("Live stereo on PulseAudio, no tracker", format!("{percent:.2} %; `status` says {delay_ms} ms added"), "");
+}
+
 pub fn footprint() {
     let desktop = Desktop::new(256);
     let daemon = desktop.daemon("--tracker auto");

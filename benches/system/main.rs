@@ -1,7 +1,7 @@
 //! The built binary beside its peers. `docs/performance.md` has the methods.
 //!
-//! With no argument it prints the whole table. Arguments pick parts: render, live, callback,
-//! footprint, latency; and those that are left out by default: long, soak.
+//! With no argument it prints the whole table. Arguments pick parts: render, live, pulseaudio,
+//! callback, footprint, latency; and those that are left out by default: long, soak.
 
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -35,9 +35,10 @@ fn programme(channel_count: usize, seconds: usize) -> Vec<f32> {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 8] = [
         ("render", render::against_ffmpeg),
         ("live", live::against_filter_chain),
+        ("pulseaudio", live::on_pulseaudio),
         ("callback", callback::worst_times),
         ("footprint", live::footprint),
         ("latency", latency::all),
@@ -52,7 +53,7 @@ fn main() {
     );
     println!("| Work | Measured | Target |\n|---|---|---|");
     for (index, (name, measure)) in parts.into_iter().enumerate() {
-        if wanted.iter().any(|wanted| wanted == name) || wanted.is_empty() && index < 5 {
+        if wanted.iter().any(|wanted| wanted == name) || wanted.is_empty() && index < 6 {
             measure();
         }
     }

@@ -78,7 +78,7 @@ pub fn long_recordings() {
             String::from_utf8_lossy(&timed.stderr).split_whitespace().map(|figure| figure.parse().unwrap()).collect();
         row(
             &format!("`render` {minutes} minutes"),
-            format!("{:.2} s of CPU, {:.1} MB", figures[0] + figures[1], figures[2] / 1024.0),
+            format!("{:.2} s of CPU, {:.1} MB", figures[0] + figures[1], figures[2] * 1.024e-3),
             "linear, flat",
         );
     }

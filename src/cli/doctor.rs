@@ -59,7 +59,7 @@ pub fn run(location: &Location) -> Result<()> {
                 )
             }),
         ),
-        check("head", true, head.map(|head| format!("{} directions", head.measurements.directions.len()))),
+        check("head", true, head.map(|head| format!("{} directions", head.measurements().directions.len()))),
         check(
             "equaliser",
             true,

@@ -28,7 +28,7 @@ pub fn run(Arguments { file }: &Arguments) -> Result<()> {
     };
     let (count, taps, rate_hz) = (measurements.directions.len(), measurements.taps, measurements.rate_hz);
     let head = measurements.select().and_then(HeadModel::new).with_context(|| describe_head(file))?;
-    let used = &head.measurements.directions;
+    let used = &head.measurements().directions;
     let [lowest, highest] = [f32::min, f32::max]
         .map(|pick| used.iter().map(|&direction| elevation_deg(direction)).reduce(pick).unwrap_or(0.0).round() + 0.0);
     let filters = head.filters(Timing::new(48_000));

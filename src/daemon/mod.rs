@@ -18,8 +18,18 @@ use crate::config::Layer;
 use crate::config::assets::Assets;
 use crate::config::file::Location;
 
+/// Left alone, glibc raises this limit as large blocks are freed, and then keeps such blocks for good.
+fn return_large_blocks() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes two numbers and touches no memory of ours.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 512 * 1024);
+    }
+}
+
 /// Plays until SIGINT or SIGTERM.
 pub fn run(location: Location, flags: Layer) -> Result<()> {
+    return_large_blocks();
     let layers = layers::Layers::load(location, flags)?;
     let _instance = instance::claim()?;
     let (requests, inbox) = crossbeam_channel::unbounded();

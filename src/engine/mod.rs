@@ -221,13 +221,13 @@ mod tests {
     use crate::dsp::simd::tests::PORTABLE;
     use crate::dsp::{peak, pink_noise};
     use crate::geometry::{Pose, head_to_world};
-    use crate::hrtf::{HeadModel, builtin};
+    use crate::hrtf::HeadModel;
 
     #[test]
     fn the_portable_path_gives_what_the_vector_path_gives() {
         let render = |is_portable| {
             PORTABLE.set(is_portable);
-            let head = Arc::new(HeadModel::new(builtin::measurements()).unwrap());
+            let head = Arc::new(HeadModel::builtin().unwrap());
             let cases = [
                 (Mode::Materialize, Layout::Stereo),
                 (Mode::Materialize, Layout::Surround71),

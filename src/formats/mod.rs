@@ -13,8 +13,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use hdf5_reader::Hdf5File;
 
+use crate::hrtf::HeadModel;
 use crate::hrtf::sofa::{self, Sofa};
-use crate::hrtf::{HeadModel, builtin};
 
 /// Opens a file to read. The error gives a remedy but not the path, which the caller adds.
 pub fn open(path: &Path) -> Result<File> {
@@ -64,7 +64,7 @@ pub fn describe_head(path: &Path) -> String {
 /// The head in a SOFA file, or the built-in one.
 pub fn load_head(path: Option<&Path>) -> Result<HeadModel> {
     match path {
-        None => HeadModel::new(builtin::measurements()),
+        None => HeadModel::builtin(),
         Some(path) => {
             read_sofa(path)?.measurements.select().and_then(HeadModel::new).with_context(|| describe_head(path))
         }

@@ -30,7 +30,7 @@ pub struct Point {
 }
 
 pub fn sweep(recipe: &Recipe, modes: &[Mode]) -> Vec<Point> {
-    let (curves, noise) = (Curves::new(&recipe.head.measurements), pink_noise(RATE_HZ as usize, 1));
+    let (curves, noise) = (Curves::new(&recipe.head.measurements()), pink_noise(RATE_HZ as usize, 1));
     let engine = |sound: Sound, layout| {
         Engine::new(Chain::new(&Recipe { sound, match_delay_of: sound.mode, ..recipe.clone() }, &[layout], RATE_HZ))
     };

@@ -16,6 +16,7 @@ const KEPT_BEFORE_ONSET_S: f32 = 0.0005;
 /// A response with more of its energy after the kept part is a room's.
 const MAX_LATE_SHARE: f64 = 0.05;
 
+#[derive(Clone)]
 pub struct Measurements {
     pub rate_hz: f32,
     pub taps: usize,

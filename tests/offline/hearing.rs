@@ -128,7 +128,7 @@ fn minimum_phase_responses_cut_short() {
 
 #[test]
 fn constant_power_panning_at_200_hz() {
-    let curves = Curves::new(&KEMAR_HEAD.measurements);
+    let curves = Curves::new(&KEMAR_HEAD.measurements());
     for intended_deg in [10f32, 15.0, 20.0] {
         let ratio = intended_deg.to_radians().tan() / 30f32.to_radians().tan();
         let heard_deg = curves
@@ -144,7 +144,7 @@ fn constant_power_panning_at_200_hz() {
 
 #[test]
 fn real_sources_are_placed_within_4_degrees() {
-    let (curves, noise) = (Curves::new(&KEMAR_HEAD.measurements), pink(0.5, 7));
+    let (curves, noise) = (Curves::new(&KEMAR_HEAD.measurements()), pink(0.5, 7));
     let dull = convolve(&noise, &[0.05; 20]);
     let bright = convolve(&noise, &[1.0, -2.0, 1.0]);
     for (name, source) in [("pink", &noise), ("dull", &dull), ("bright", &bright)] {

@@ -17,6 +17,8 @@ use crate::config::file::DeviceId;
 use crate::formats::text::quoted;
 
 const BLOCK_S: f64 = 256.0 / 48_000.0;
+/// cpal's PulseAudio client clears a megabyte each time that it wakes, so it is woken less often.
+const PULSEAUDIO_BLOCK_S: f64 = 2.0 * BLOCK_S;
 const OPEN_LIMIT: Option<Duration> = Some(Duration::from_secs(2));
 const MAX_BLOCK_FRAMES: usize = 8192;
 
@@ -130,6 +132,7 @@ pub fn desktop(host: &Host) -> Desktop {
 
 /// Two channels, as floats where the device has them; some bare ALSA devices take only whole numbers.
 fn stream_config(
+    device: &Device,
     supported: impl Iterator<Item = SupportedStreamConfigRange>,
     rate_hz: u32,
 ) -> Result<(StreamConfig, SampleFormat)> {
@@ -137,7 +140,9 @@ fn stream_config(
     let with_format = |format| supported.iter().find(|range| range.sample_format() == format);
     let range = [SampleFormat::F32, SampleFormat::I32, SampleFormat::I16].into_iter().find_map(with_format);
     let range = range.context("it takes neither floats nor 16 or 32 bits; name its plughw device")?;
-    let block_frames = ((BLOCK_S * f64::from(rate_hz)) as u32).next_power_of_two();
+    let is_pulseaudio = device.id().is_ok_and(|id| id.host().name() == "PulseAudio");
+    let block_s = if is_pulseaudio { PULSEAUDIO_BLOCK_S } else { BLOCK_S };
+    let block_frames = ((block_s * f64::from(rate_hz)) as u32).next_power_of_two();
     let buffer_size = match *range.buffer_size() {
         SupportedBufferSize::Range { min, max } => BufferSize::Fixed(block_frames.max(min).min(max)),
         SupportedBufferSize::Unknown => BufferSize::Default,
@@ -174,7 +179,7 @@ pub fn capture(
         take(&scratch[..(data.len() / 2).min(MAX_BLOCK_FRAMES)]);
     };
     let start = || {
-        let (config, format) = stream_config(device.supported_input_configs()?, rate_hz)?;
+        let (config, format) = stream_config(device, device.supported_input_configs()?, rate_hz)?;
         let stream = device.build_input_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
         anyhow::Ok(stream.play().map(|()| stream)?)
     };
@@ -200,7 +205,7 @@ pub fn play(
         convert(frames.as_flattened(), data.as_slice_mut::<i16>().unwrap_or_default());
     };
     let start = || {
-        let (config, format) = stream_config(device.supported_output_configs()?, rate_hz)?;
+        let (config, format) = stream_config(device, device.supported_output_configs()?, rate_hz)?;
         let stream = device.build_output_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
         anyhow::Ok(stream.play().map(|()| stream)?)
     };

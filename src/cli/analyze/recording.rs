@@ -45,7 +45,7 @@ fn hear(path: &Path) -> Result<Vec<Cues>> {
 }
 
 pub fn run(file: &Path, arguments: &Arguments, settings: &Settings) -> Result<()> {
-    let curves = Curves::new(&load_head(settings.hrtf.as_deref())?.measurements);
+    let curves = Curves::new(&load_head(settings.hrtf.as_deref())?.measurements());
     let (cues, reference) = (hear(file)?, arguments.reference.as_deref().map(hear).transpose()?);
     let report = Report {
         analysis: Analysis::new(&cues, &curves),
