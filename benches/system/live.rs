@@ -7,7 +7,7 @@ use crate::support::packets::{self, Sender, free_port};
 use crate::support::process::Process;
 use crate::support::signal::{RATE, write_wav};
 use crate::support::{KEMAR, sleep_s, wait_until};
-use crate::{percentile, programme, row};
+use crate::{against, programme, row};
 
 const SPEAKERS: [(&str, f32); 8] = [
     ("FL", -30.0),
@@ -19,7 +19,7 @@ const SPEAKERS: [(&str, f32); 8] = [
     ("SL", -90.0),
     ("SR", 90.0),
 ];
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 7;
 
 fn cpu_percent(process: &Process, seconds: f64) -> f64 {
     sleep_s(1.0);
@@ -99,12 +99,7 @@ pub fn against_filter_chain() {
             ]
         };
         let rounds: Vec<[f64; 2]> = (0..ROUNDS).map(round).collect();
-        let [peer, own] = [0, 1].map(|side| percentile(rounds.iter().map(|round| round[side]).collect(), 0.5));
-        row(
-            &format!("Live {layout}, defaults, tracker at 100 Hz"),
-            format!("{own:.2} %; filter-chain {peer:.2} %; ratio **{:.2}**", own / peer),
-            "1.0",
-        );
+        row(&format!("Live {layout}, defaults, tracker at 100 Hz"), against(&rounds, 1, 0, "filter-chain"), "1.0");
     }
     let loopback = desktop.spawn(
         desktop.command("pw-loopback --capture-props").arg("media.class=Audio/Sink node.name=peer"),

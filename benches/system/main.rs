@@ -23,6 +23,13 @@ fn percentile(mut values: Vec<f64>, share: f64) -> f64 {
     values[((values.len() - 1) as f64 * share).round() as usize]
 }
 
+/// Two columns of CPU shares. A machine's speed drifts, so the ratio is taken within each round.
+fn against<const N: usize>(rounds: &[[f64; N]], own: usize, other: usize, name: &str) -> String {
+    let median = |value: &dyn Fn(&[f64; N]) -> f64| percentile(rounds.iter().map(value).collect(), 0.5);
+    let ratio = median(&|round| round[own] / round[other]);
+    format!("{:.2} %; {name} {:.2} %; ratio **{ratio:.2}**", median(&|round| round[own]), median(&|round| round[other]))
+}
+
 /// Like a mix: a source in the middle, and unrelated noise in every channel, at about −18 dBFS.
 fn programme(channel_count: usize, seconds: usize) -> Vec<f32> {
     let gains = |is_in: &dyn Fn(usize) -> bool| {

@@ -5,10 +5,10 @@ use std::process::Command;
 use crate::support::desktop::Desktop;
 use crate::support::signal::{RATE, write_wav};
 use crate::support::{KEMAR, OUTHEAD, run};
-use crate::{percentile, programme, row};
+use crate::{against, programme, row};
 
 const SECONDS: usize = 120;
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 15;
 
 fn children_cpu_s() -> f64 {
     // SAFETY: all zeros is a valid `rusage`, and the call only fills it in.
@@ -39,20 +39,17 @@ pub fn against_ffmpeg() {
         let peer = format!(
             "ffmpeg -v error -threads 1 -filter_threads 1 -i in.wav -af sofalizer=sofa={KEMAR} -c:a pcm_f32le out.wav"
         );
-        let lines = [peer, own("--room off"), own(""), own("--room off --pose turn.csv"), own("--pose turn.csv")];
+        let lines = [peer, own("--room off"), own("--room off --pose turn.csv"), own(""), own("--pose turn.csv")];
         let measure = |line: &String| {
             let _ = std::fs::remove_file(home.path("out.wav"));
             100.0 * cpu_s(&mut home.command(line)) / SECONDS as f64
         };
         let rounds: Vec<[f64; 5]> = (0..ROUNDS).map(|_| lines.each_ref().map(measure)).collect();
-        let [peer, dry, usual, dry_turning, turning] =
-            [0, 1, 2, 3, 4].map(|line| percentile(rounds.iter().map(|round| round[line]).collect(), 0.5));
-        let against =
-            |own: f64, other: f64, name: &str| format!("{own:.3} %; {name} {other:.3} %; ratio **{:.2}**", own / other);
-        row(&format!("`render` {layout}, room off"), against(dry, peer, "ffmpeg"), "0.5");
-        row(&format!("`render` {layout}, defaults"), against(usual, peer, "ffmpeg"), "1.0");
-        row(&format!("`render` {layout}, room off, turning"), against(dry_turning, dry, "still"), "1.3");
-        row(&format!("`render` {layout}, defaults, turning"), against(turning, usual, "still"), "1.3");
+        let [peer, dry, dry_turning, usual, turning] = [0, 1, 2, 3, 4];
+        row(&format!("`render` {layout}, room off"), against(&rounds, dry, peer, "ffmpeg"), "0.5");
+        row(&format!("`render` {layout}, defaults"), against(&rounds, usual, peer, "ffmpeg"), "1.0");
+        row(&format!("`render` {layout}, room off, turning"), against(&rounds, dry_turning, dry, "still"), "1.3");
+        row(&format!("`render` {layout}, defaults, turning"), against(&rounds, turning, usual, "still"), "1.3");
     }
     home.wav("short.wav", &programme(2, 10));
     row(
