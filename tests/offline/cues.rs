@@ -10,6 +10,7 @@ use crate::support::signal::*;
 #[track_caller]
 fn assert_cues(ears: &[f32], truth: &[f32], (level_limit_db, time_limit_us): (f64, f64), case: impl std::fmt::Debug) {
     let (level_db, time_us) = cue_error(ears, truth);
+    println!("{case:?}: {level_db:.2} dB, {time_us:.0} µs");
     assert!(level_db < level_limit_db && time_us < time_limit_us, "{case:?}: {level_db:.2} dB, {time_us:.0} µs");
 }
 
@@ -38,6 +39,26 @@ fn unrelated_channels_stay_at_the_loudspeakers() {
     let (left, right) = (pink(2.0, 3), pink(2.0, 4));
     let ears = Rig::kemar(Mode::Materialize).posed(30.0, 0.0, 0.0).render(&sum(&pan(&left, -60.0), &pan(&right, 60.0)));
     assert_cues(&ears, &sum(&real(&left, -90.0, 0.0), &real(&right, 30.0, 0.0)), (1.5, 80.0), "both");
+}
+
+#[test]
+fn two_sources_that_overlap_are_nearer_the_truth_than_from_loudspeakers() {
+    // Each swells and fades at a rate of its own, as syllables do.
+    let talker = |seed, hz| {
+        let swell = tone(hz, 3.0);
+        let top = peak(&swell);
+        pink(3.0, seed).iter().zip(swell).map(|(sample, swell)| sample * (swell / top).max(0.0)).collect::<Vec<f32>>()
+    };
+    let (first, second) = (talker(10, 3.1), talker(11, 4.3));
+    let truth = sum(&real(&first, -75.0, 0.0), &real(&second, -25.0, 0.0));
+    let [materialized, phantom] = [Mode::Materialize, Mode::Speakers].map(|mode| {
+        cue_error(
+            &Rig::kemar(mode).posed(45.0, 0.0, 0.0).render(&sum(&pan(&first, -30.0), &pan(&second, 20.0))),
+            &truth,
+        )
+    });
+    println!("dB and µs: materialize {materialized:.2?}, speakers {phantom:.2?}");
+    assert!(materialized.0 < 0.5 * phantom.0 && materialized.1 < 0.5 * phantom.1);
 }
 
 #[test]
@@ -153,19 +174,19 @@ fn a_sound_field_turns_with_the_head_in_every_format() {
 #[test]
 fn a_tone_stays_pure_when_still_when_turning_and_when_the_pose_jumps() {
     for hz in [100.0, 1500.0] {
-        assert!(spurious_db(&Rig::dry(Mode::Materialize).render(&pan(&tone(hz, 2.0), -25.0)), hz, 10.0) < -100.0);
+        let still = spurious_db(&Rig::dry(Mode::Materialize).render(&pan(&tone(hz, 2.0), -25.0)), hz, 10.0);
+        println!("{hz} Hz, still: {still:.0} dB");
+        assert!(still < -100.0);
     }
     let moving = |mode, hz, pose: &dyn Fn(f32) -> Pose| {
         Rig::dry(mode)
             .engine()
             .render(&pan(&tone(hz, 2.0), 10.0), |frame| head_to_world(pose(frame as f32 / RATE as f32)))
     };
-    let turning = spurious_db(
-        &moving(Mode::Materialize, 700.0, &|t| Pose::new(70.0 * (t - 1.0), 20.0 * t, -15.0 * t)),
-        700.0,
-        30.0,
-    );
-    assert!(turning < -60.0, "{turning}");
+    let turn = |t: f32| Pose::new(70.0 * (t - 1.0), 20.0 * t, -15.0 * t);
+    let turning = [700.0, 4000.0].map(|hz| spurious_db(&moving(Mode::Materialize, hz, &turn), hz, 30.0));
+    println!("700 and 4000 Hz, turning: {turning:.0?} dB");
+    assert!(turning[0] < -60.0 && turning[1] < -40.0);
     for &(name, mode) in Mode::NAMES {
         let jumping = moving(mode, 220.0, &|t| Pose::new(if t % 0.5 < 0.25 { -80.0 } else { 95.0 }, 0.0, 0.0));
         assert!(click_db(&jumping[9600..180_000]) < -45.0, "{name}: {}", click_db(&jumping[9600..180_000]));

@@ -31,6 +31,22 @@ fn every_mode_room_and_head_is_as_loud_as_bypass() {
 }
 
 #[test]
+fn sound_that_is_unlike_a_mix_is_still_about_as_loud_as_bypass() {
+    let cases = [
+        ("centre only", pan(&pink(3.0, 1), 0.0)),
+        ("one side only", pan(&pink(3.0, 1), 60.0)),
+        ("unrelated sides", sum(&pan(&pink(3.0, 2), -60.0), &pan(&pink(3.0, 3), 60.0))),
+        ("dull centre", pan(&convolve(&pink(3.0, 1), &[1.0 / 48.0; 48]), 0.0)),
+    ];
+    for (name, input) in cases {
+        let ears = Rig::dry(Mode::Materialize).with(|sound| sound.room = Room::Studio).render(&input);
+        let change_lu = loudness_lufs(&ears, RATE) - loudness_lufs(&input, RATE);
+        println!("{name}: {change_lu:+.1} LU");
+        assert!(change_lu.abs() < 3.0);
+    }
+}
+
+#[test]
 fn every_layout_is_as_loud_as_its_bypass() {
     for &(_, layout) in Layout::NAMES {
         let count = layout.channel_count();
