@@ -23,11 +23,10 @@ pub enum Action {
 
 fn systemctl(arguments: &[&str]) -> Result<()> {
     let output = Command::new("systemctl").arg("--user").args(arguments).output().context("systemctl cannot be run")?;
-    ensure!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr).lines().next().unwrap_or("systemctl has failed")
-    );
+    let said = String::from_utf8_lossy(&output.stderr);
+    // Links that it made or removed are listed before the error.
+    let error = said.lines().find(|line| !line.starts_with("Created") && !line.starts_with("Removed"));
+    ensure!(output.status.success(), "{}", error.unwrap_or("systemctl has failed"));
     Ok(())
 }
 
