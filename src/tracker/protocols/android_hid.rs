@@ -1,12 +1,11 @@
 //! The Android head-tracker HID protocol. Places and scales all come from the report descriptor.
 
 use std::ops::Range;
-use std::panic::catch_unwind;
 
 use glam::Vec3A;
-use hidreport::{Field, Report, ReportDescriptor, Usage, VariableField};
+use hidreport::{Field, Report, Usage, VariableField};
 
-use super::{Decoded, Decoder};
+use super::{Decoded, Decoder, hid_descriptor};
 use crate::geometry::rotation_about;
 
 const SENSOR_PAGE: u16 = 0x20;
@@ -111,7 +110,7 @@ impl AndroidHid {
     pub fn new(descriptor: &[u8]) -> Option<Self> {
         // Nearly every other device is told apart by lacking the rotation vector's usage.
         descriptor.windows(2).find(|pair| *pair == ROTATION_VECTOR.to_le_bytes())?;
-        let descriptor = catch_unwind(|| ReportDescriptor::try_from(descriptor)).ok()?.ok()?;
+        let descriptor = hid_descriptor::parse(descriptor)?;
         let input =
             descriptor.input_reports().iter().find(|report| numbers_with(*report, ROTATION_VECTOR).len() == 3)?;
         let features = descriptor.feature_reports();

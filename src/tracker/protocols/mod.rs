@@ -4,6 +4,7 @@
 
 pub mod android_hid;
 pub mod board;
+mod hid_descriptor;
 mod metamotion;
 mod nx;
 pub mod opentrack;
