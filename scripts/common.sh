@@ -59,6 +59,6 @@ unpack_pulseaudio() {
 
 need_test_tools() {
     need pipewire pipewire-bin pipewire-pulse wireplumber pulseaudio-utils dbus-daemon dbus-bin systemd \
-        libmysofa1 ffmpeg netcdf-bin tmux libltdl7 liborc-0.4-0 libsoxr0 libspeexdsp1 libtdb1 libwrap0
+        libmysofa1 libxml2-utils ffmpeg netcdf-bin tmux libltdl7 liborc-0.4-0 libsoxr0 libspeexdsp1 libtdb1 libwrap0
     unpack_pulseaudio
 }

@@ -29,11 +29,15 @@ mod engine;
 
 mod hearing;
 
+mod clock;
+
 mod formats;
 
 mod tracker;
 
 mod config;
+
+mod routing;
 
 mod audio;
 
@@ -51,16 +55,17 @@ pub use geometry::Pose;
 /// API, and changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::audio::desk::{Change, Desk};
+    pub use crate::audio::cpal::bridge::bridge;
+    pub use crate::audio::engine_handle::{Change, EngineHandle};
     pub use crate::audio::meters::Meters;
-    pub use crate::audio::portable::bridge::bridge;
     pub use crate::cli::main;
+    pub use crate::clock::now_s;
     pub use crate::config::file::Config;
     pub use crate::dsp::block::Block;
     pub use crate::dsp::frames::{Frames, PairFrame, Timing};
     pub use crate::dsp::limiter::Limiter;
     pub use crate::dsp::{ease, pink_noise};
-    pub use crate::engine::{Chain, Choice, Engine, Interleaved, Recipe};
+    pub use crate::engine::{Chain, Choice, Engine, Inputs, Interleaved, Recipe};
     pub use crate::formats::audio::{Decoder as AudioDecoder, find_mp4_edit, wav_in::WavDecoder};
     pub use crate::formats::pose_log::PoseTrack;
     pub use crate::formats::text::Text;
@@ -71,5 +76,5 @@ pub mod internal {
     pub use crate::hrtf::{HeadModel, Measurements};
     pub use crate::tracker::pose::Processor;
     pub use crate::tracker::protocols::{self, Decoded, Decoder};
-    pub use crate::tracker::{Feed, Spec, now_s};
+    pub use crate::tracker::{Feed, Spec};
 }

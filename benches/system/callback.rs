@@ -1,6 +1,6 @@
 //! The audio callback's time, paced as a sound card would, so that caches go cold in between.
 
-use outhead::internal::{Desk, Feed, Interleaved, Recipe, head_to_world, load_head, now_s};
+use outhead::internal::{EngineHandle, Feed, Inputs, Interleaved, Recipe, head_to_world, load_head, now_s};
 use outhead::{Layout, Pose, Sound};
 use rustix::time::{ClockId, clock_gettime};
 
@@ -19,9 +19,9 @@ pub fn worst_times() {
     let block_s = QUANTUM as f64 / f64::from(RATE);
     for (name, layout) in [("stereo", Layout::Stereo), ("7.1", Layout::Surround71)] {
         let feed = Feed::new(crossbeam_channel::unbounded().0);
-        let desk = Desk::new(Recipe::new(Sound::default(), load_head(None).unwrap().into()), feed.clone());
+        let engine = EngineHandle::new(Recipe::new(Sound::default(), load_head(None).unwrap().into()), feed.clone());
         let (mut renderer, channel_count, mut output) =
-            (desk.open(&[layout], RATE), layout.channel_count(), [0.0; 2 * QUANTUM]);
+            (engine.open(&Inputs::in_a_row(&[layout]), RATE), layout.channel_count(), [0.0; 2 * QUANTUM]);
         let time_block = |input: &[f32]| {
             sleep_s(block_s);
             feed.mirror(head_to_world(Pose::new(45.0 * (2.0 * now_s()).sin() as f32, 0.0, 0.0)));

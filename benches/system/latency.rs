@@ -57,8 +57,10 @@ fn motion_to_sound(desktop: &Desktop, ears: &Ears) {
     let (port, socket) = (free_port(), UdpSocket::bind("127.0.0.1:0").unwrap());
     let _daemon =
         desktop.daemon(&format!("--tracker opentrack:{port} --prediction off --auto-recenter false --room off"));
-    let _player = desktop.play("outhead", &pan(&tone(f64::from(RATE) / WINDOW_FRAMES as f64, 1.0), 0.0));
+    let tone = pan(&tone(f64::from(RATE) / WINDOW_FRAMES as f64, 1.0), 0.0);
+    let _player = desktop.play_as_program("--device=outhead", &tone, 2);
     desktop.wait_for_status("/playing", true, 5.0);
+    println!("Before the tracker's first packet, the quantum is {}.", desktop.status()["quantum"]);
     let step = |yaw_deg: f32| {
         sleep_s(0.02 + 0.02 * fastrand::f64());
         let (before, sent_s) = (ears.take().last()?.1, now_s());
@@ -142,7 +144,8 @@ pub fn all() {
     }
     let desktop = Desktop::new(256);
     commands(&desktop);
-    let ears = Ears::open(&desktop);
-    motion_to_sound(&desktop, &ears);
-    start_to_sound(&desktop, &ears);
+    start_to_sound(&desktop, &Ears::open(&desktop));
+    drop(desktop);
+    let desktop = Desktop::stock();
+    motion_to_sound(&desktop, &Ears::open(&desktop));
 }

@@ -1,47 +1,156 @@
-//! A small second process that waits for ours to end, however it ends, and then puts things right.
+//! A small second process that waits for the daemon to die, and then hands the desktop back.
+//!
+//! On PipeWire it also holds the daemon's socket open. The server then keeps our sinks, silent, and
+//! no program reaches the headphones before they are turned down.
 
-use std::io::{BufRead, Write};
+use std::fs::File;
+use std::io::{IoSlice, IoSliceMut};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use rustix::io::retry_on_intr;
+use rustix::net::{
+    AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer, SendAncillaryMessage,
+    SendFlags, SocketFlags, SocketType, recvmsg, sendmsg, socketpair,
+};
+use serde::{Deserialize, Serialize};
 
-/// Dropping it dismisses the guard: we are then alive to put things right ourselves.
-pub struct Guard(Child);
+use super::pulse::null_sink;
+use super::server::{set_default_and_confirm, set_volume_and_confirm};
+use super::{connect, state_file};
+use crate::routing::{Action, Custody};
+
+const MAX_MESSAGE_BYTES: usize = 1 << 17;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Orders {
+    pub custody: Custody,
+    pub is_pipewire: bool,
+    pub has_null_sink: bool,
+}
+
+/// The process acts on its latest orders once this is dropped, or the daemon dies.
+pub struct Guard {
+    process: Option<(Child, OwnedFd)>,
+    /// The process inherits it, so that the next daemon can wait for it to finish.
+    lock: File,
+    orders: Option<Orders>,
+    held_socket: Option<OwnedFd>,
+}
 
 impl Guard {
-    /// `command` is one of this program's hidden commands.
-    pub fn spawn(command: &str) -> Result<Self> {
-        let mut process = Command::new("/proc/self/exe");
+    pub fn new(lock: File) -> Self {
+        Self { process: None, lock, orders: None, held_socket: None }
+    }
+
+    pub fn hold(&mut self, socket: BorrowedFd<'_>) {
+        self.held_socket = socket.try_clone_to_owned().ok();
+        self.update();
+    }
+
+    pub fn instruct(&mut self, orders: Option<Orders>) {
+        let has_died =
+            self.process.as_mut().is_some_and(|(child, _)| child.try_wait().is_ok_and(|exit| exit.is_some()));
+        if orders != self.orders || has_died {
+            self.orders = orders;
+            self.update();
+        }
+    }
+
+    fn update(&mut self) {
+        if self.send().is_ok() {
+            return;
+        }
+        if let Some((mut child, _channel)) = self.process.take() {
+            // Both fail only if it has ended already.
+            let _ = child.kill();
+            let _ = child.wait();
+        }
+        if let Err(error) = self.spawn().and_then(|()| self.send()) {
+            log::warn!("cannot start the process that keeps the level after a crash: {error:#}");
+        }
+    }
+
+    fn spawn(&mut self) -> Result<()> {
+        let (ours, theirs) = socketpair(AddressFamily::UNIX, SocketType::SEQPACKET, SocketFlags::CLOEXEC, None)?;
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0("outhead").arg("guard").stdin(Stdio::from(theirs)).stdout(self.lock.try_clone()?);
         // In a group of its own, so that the terminal's Ctrl-C does not reach it.
-        process
-            .arg0("outhead")
-            .arg(command)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0);
-        Ok(Self(process.spawn().context("cannot start the process that cleans up after a crash")?))
+        self.process = Some((command.process_group(0).spawn()?, ours));
+        Ok(())
     }
 
-    /// Replaces what it was told before.
-    pub fn tell(&mut self, line: &str) {
-        // It fails only if somebody has killed the guard.
-        let _ = self.0.stdin.as_mut().map(|pipe| writeln!(pipe, "{}", line.replace('\n', " ")));
-    }
-}
-
-impl Drop for Guard {
-    fn drop(&mut self) {
-        // Both fail only if it has ended already.
-        let _ = self.0.kill().and_then(|()| self.0.wait());
+    fn send(&self) -> Result<()> {
+        let (_, channel) = self.process.as_ref().context("it is not running")?;
+        let sockets: Vec<BorrowedFd<'_>> = self.held_socket.iter().map(AsFd::as_fd).collect();
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+        let mut control = SendAncillaryBuffer::new(&mut space);
+        control.push(SendAncillaryMessage::ScmRights(&sockets));
+        let text = serde_json::to_vec(&self.orders)?;
+        sendmsg(channel, &[IoSlice::new(&text)], &mut control, SendFlags::NOSIGNAL | SendFlags::DONTWAIT)?;
+        Ok(())
     }
 }
 
-/// The guard's side: waits for the daemon to end, and returns the last thing that it told.
-pub fn await_last_words() -> Result<Option<String>> {
-    // systemd sends this to what is left of a service that has crashed.
-    signal_hook::flag::register(libc::SIGTERM, Arc::default())?;
-    Ok(std::io::stdin().lock().lines().map_while(Result::ok).last())
+/// The guard process.
+pub fn run() -> Result<()> {
+    // systemd and a closing terminal send these to what is left of a daemon that has crashed.
+    for signal in [libc::SIGTERM, libc::SIGHUP] {
+        signal_hook::flag::register(signal, Arc::default())?;
+    }
+    let (orders, mut held_socket) = receive_until_closed()?;
+    let Some(orders) = orders else { return Ok(()) };
+    if hand_back(&orders, &mut held_socket).is_ok() {
+        return Ok(());
+    }
+    // The session manager may be waiting for an answer from the dead daemon's socket.
+    drop(held_socket);
+    hand_back(&orders, &mut None).context("cannot hand the desktop back after a crash")
+}
+
+fn receive_until_closed() -> Result<(Option<Orders>, Option<OwnedFd>)> {
+    let mut text = vec![0; MAX_MESSAGE_BYTES];
+    let (mut orders, mut held_socket) = (None, None);
+    loop {
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+        let mut control = RecvAncillaryBuffer::new(&mut space);
+        let receive =
+            || recvmsg(std::io::stdin(), &mut [IoSliceMut::new(&mut text)], &mut control, RecvFlags::CMSG_CLOEXEC);
+        let length = retry_on_intr(receive).context("only the daemon starts the guard")?.bytes;
+        if length == 0 {
+            return Ok((orders, held_socket));
+        }
+        orders = serde_json::from_slice(&text[..length]).unwrap_or(orders);
+        for message in control.drain() {
+            if let RecvAncillaryMessage::ScmRights(mut sockets) = message {
+                held_socket = sockets.next();
+            }
+        }
+    }
+}
+
+fn hand_back(orders: &Orders, held_socket: &mut Option<OwnedFd>) -> Result<()> {
+    let mut server = if orders.is_pipewire { connect::pipewire_server()? } else { connect::pulse_server()? };
+    let desktop = server.desktop();
+    if desktop.lacks_manager && held_socket.is_some() {
+        anyhow::bail!("the session manager does not answer");
+    }
+    for action in orders.custody.clone().plan_after_crash(&desktop) {
+        match action {
+            Action::Store(stored) => state_file::write(&stored),
+            Action::TurnDown { sink, volume } => {
+                set_volume_and_confirm(&mut *server, &sink, &volume)?;
+            }
+            Action::SetDefault(sink) => set_default_and_confirm(&mut *server, sink.as_deref())?,
+            Action::Pin { program, sink } => server.pin(program, sink.as_deref())?,
+            Action::RemoveSink(_) if orders.has_null_sink => null_sink::remove()?,
+            Action::RemoveSink(_) => *held_socket = None,
+            other => log::error!("the guard cannot carry out {other:?}"),
+        }
+    }
+    server.flush()
 }

@@ -1,27 +1,20 @@
-//! Live sound: the native PipeWire back end, the portable one on cpal, and what they share.
+//! Live sound: the PipeWire and cpal back ends, which carry out what `routing` plans.
 
 pub mod backend;
-pub mod desk;
-pub mod desktop;
-mod doorbell;
+pub mod connect;
+pub mod cpal;
+pub mod engine_handle;
 pub mod guard;
+mod messages;
 pub mod meters;
 #[cfg(feature = "pipewire")]
-pub mod native;
-pub mod portable;
+mod pipewire;
+pub mod pulse;
 pub mod realtime;
-pub mod router;
-pub mod volume;
+mod server;
+mod session;
+pub mod state_file;
+pub mod waker;
+mod worker;
 
-pub const STEREO_SINK: &str = "outhead";
-pub const SURROUND_SINK: &str = "outhead_surround";
-pub const AMBISONIC_SINK: &str = "outhead_ambisonics";
-
-pub fn is_own_sink(name: &str) -> bool {
-    [STEREO_SINK, SURROUND_SINK, AMBISONIC_SINK].contains(&name)
-}
-
-/// Not one of ours, nor the one that the server makes up while it has no device.
-fn is_real_output(name: &str) -> bool {
-    !is_own_sink(name) && name != "auto_null"
-}
+pub use messages::{Command, Report, RoutingStatus};

@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use super::flags::ConfigFlag;
 use super::report::{UsageError, print, print_json, print_rows};
-use crate::config::assets::{Assets, check_tracker};
-use crate::config::file::{Location, working_folder};
+use crate::config::assets::Assets;
+use crate::config::folders::working_folder;
 use crate::config::keys::{self, Group, Key};
+use crate::config::location::Location;
 use crate::config::{Layer, Settings, save};
 use crate::daemon::bus::client::Client;
 use crate::daemon::status::Status;
@@ -39,6 +40,8 @@ pub fn status(as_json: bool) -> Result<()> {
     let Status { pose, latency_ms, .. } = status;
     let default = if status.is_default {
         "yes"
+    } else if status.in_call {
+        "no: the headset has it for the length of a call"
     } else {
         "no: outhead is not the default output; `outhead set make-default true` makes it so"
     };
@@ -71,7 +74,8 @@ pub fn status(as_json: bool) -> Result<()> {
 pub fn describe_output(status: &Status) -> String {
     let Some(output) = &status.output else { return "none".into() };
     let activity = if status.playing { format!("{} Hz", status.rate_hz) } else { "idle".into() };
-    format!("{output}, {activity}{}", if status.plain { ", unprocessed: not headphones" } else { "" })
+    let filter = status.filter.as_ref().map(|filter| format!(" through {filter}")).unwrap_or_default();
+    format!("{output}{filter}, {activity}{}", if status.plain { ", unprocessed: not headphones" } else { "" })
 }
 
 pub fn describe_tracker(tracker: &TrackerStatus) -> String {
@@ -112,8 +116,7 @@ pub fn save_setting(key: &'static Key, value: &str, location: &Location) -> Resu
     }
     let mut settings = Settings::default();
     (key.set)(&mut settings, value, &working_folder())?;
-    Assets::default().recipe(&settings)?;
-    check_tracker(&settings)?;
+    Assets::default().check_files(&settings)?;
     save::save(location, None, key, &settings)?;
     log::info!("saved in {}", location.path.display());
     Ok(())

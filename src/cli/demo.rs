@@ -12,8 +12,8 @@ use super::demo_scene::{RATE_HZ, SCRIPT, head_turn, music};
 use super::flags::{PLAYING, SettingFlags};
 use super::player::{Player, find_output};
 use super::render::{Job, progress_bar};
+use crate::config::DeviceId;
 use crate::config::assets::Assets;
-use crate::config::file::DeviceId;
 use crate::engine::{Chain, Engine, Interleaved, Layout, Recipe};
 
 #[derive(clap::Args)]
@@ -27,7 +27,12 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let output = if arguments.target.is_some() { None } else { find_output(&arguments.flags)? };
-    let recipe = Assets::default().recipe(&arguments.flags.settings(output.as_ref())?)?;
+    let assets = Assets::default();
+    let _checked = assets.check_files(&arguments.flags.layer.settings())?;
+    let (recipe, problems) = assets.recipe_without_bad_files(&arguments.flags.settings(output.as_ref())?)?;
+    for problem in problems {
+        log::warn!("{problem:#}; the demo goes without it");
+    }
     match (&arguments.target, output) {
         (Some(target), _) => write(recipe, target),
         (None, Some(output)) => play(&recipe, &output),

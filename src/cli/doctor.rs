@@ -4,19 +4,16 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::control::describe_tracker;
 use super::report::print_rows;
-use crate::audio::backend::survey;
-use crate::audio::desktop::{Desktop, Output};
-use crate::audio::portable::pulse::Pulse;
+use crate::audio::connect::survey;
 use crate::audio::realtime::Thread;
-use crate::audio::router::Router;
+use crate::audio::state_file;
 use crate::config::assets::Assets;
-use crate::config::file::{Config, Location};
-use crate::config::state::Memory;
-use crate::config::{Layer, Settings};
+use crate::config::file::Config;
+use crate::config::location::Location;
+use crate::config::{DeviceId, Layer, Settings};
 use crate::daemon::bus::client::{Client, NotRunning};
-use crate::daemon::safety_net::parting_gain;
 use crate::daemon::status::Status;
-use crate::formats::text::quoted;
+use crate::routing::{Desktop, Problem, TOLERATED_STEP_DB, Wishes, first_route};
 use crate::tracker::transports::{ble, hid};
 use crate::tracker::{Spec, State};
 
@@ -28,51 +25,46 @@ struct Check {
     outcome: Result<String>,
 }
 
-pub fn run(location: &Location) -> Result<()> {
-    let (config, server, status) =
-        (Config::load(location), survey(), Client::to_running_daemon().map(|(_, status)| status));
-    let desktop = server.as_ref().map(|(_, desktop)| desktop.clone()).unwrap_or_default();
-    let settings_on = |output: Option<&Output>| {
-        config
-            .as_ref()
-            .map(|config| config.settings(output.map(|output| &output.id), &Layer::default()))
-            .unwrap_or_default()
-    };
-    let output = output(&desktop, &settings_on(None), status.as_ref());
-    let (settings, assets) = (settings_on(output.as_ref().ok()), Assets::default());
-    let head = assets.head(settings.hrtf.as_deref()).context("mend the file, or `outhead set --save hrtf builtin`");
-    let spec = status
-        .as_ref()
-        .and_then(|status| Spec::parse(&status.tracker.spec, location.folder()).ok())
-        .unwrap_or(settings.source.spec.clone());
+fn vital(name: &'static str, outcome: Result<String>) -> Check {
+    Check { name, is_vital: true, outcome }
+}
 
-    let check = |name, is_vital, outcome| Check { name, is_vital, outcome };
+fn advisory(name: &'static str, outcome: Result<String>) -> Check {
+    Check { name, is_vital: false, outcome }
+}
+
+pub fn run(location: &Location) -> Result<()> {
+    let loaded = Config::load(location);
+    let config = loaded.as_ref().cloned().unwrap_or_default();
+    let server = survey();
+    let desktop = server.as_ref().map(|(_, desktop)| desktop.clone()).unwrap_or_default();
+    let status = Client::to_running_daemon().map(|(_, status)| status);
+    let wishes = crate::daemon::wishes(location.clone(), config.clone(), Layer::default());
+    let output = output(&desktop, &wishes, status.as_ref());
+    let device = output.as_ref().ok().cloned();
+    let settings = config.settings(device.as_ref(), &Layer::default());
+    let running_spec = status.as_ref().and_then(|status| Spec::parse(&status.tracker.spec, location.folder()).ok());
+    let spec = running_spec.unwrap_or(settings.source.spec.clone());
+    let assets = Assets::default();
+    let needs_server = settings.capture.input.is_none();
+
     let checks = [
-        check(
-            "configuration",
-            true,
-            config.map(|_| {
-                format!(
-                    "{}{}",
-                    location.path.display(),
-                    if location.path.exists() { "" } else { " is absent, so the defaults hold" }
-                )
-            }),
-        ),
-        check("head", true, head.map(|head| format!("{} directions", head.measurements().directions.len()))),
-        check(
-            "equaliser",
-            true,
-            assets.correction(settings.eq.as_deref()).map(|eq| eq.map_or("none", |_| "loads").into()),
-        ),
-        check("sound server", settings.sinks.input.is_none(), server.map(|(name, _)| name.into())),
-        check("output", settings.sinks.input.is_none(), output.map(|output| output.id.profile_name())),
-        check("daemon", false, status.as_ref().ok_or(NotRunning.into()).and_then(daemon)),
-        check("routing", false, routing(&desktop)),
-        check("real-time priority", false, priority(status.as_ref())),
-        check("hearing safety", false, safety(&assets, &settings)),
-        check("Bluetooth adapter", matches!(spec, Spec::Ble(_)), ble::check_adapter()),
-        check("hidraw access", matches!(spec, Spec::Hid(_)), hidraw(&spec)),
+        vital("configuration", loaded.map(|_| describe_location(location))),
+        vital("head", head(&assets, &settings)),
+        vital("equaliser", equalizer(&assets, &settings)),
+        Check { name: "sound server", is_vital: needs_server, outcome: sound_server(server) },
+        Check { name: "output", is_vital: needs_server, outcome: output.map(|device| device.profile_name()) },
+        Check {
+            name: "daemon",
+            is_vital: status.as_ref().is_some_and(|status| status.problem.is_some()),
+            outcome: daemon(status.as_ref()),
+        },
+        advisory("routing", routing(&desktop)),
+        advisory("calls", calls(&desktop, device.as_ref())),
+        advisory("real-time priority", priority(status.as_ref())),
+        advisory("hearing safety", safety(&assets, &settings, &desktop, device.as_ref())),
+        Check { name: "Bluetooth adapter", is_vital: matches!(spec, Spec::Ble(_)), outcome: ble::check_adapter() },
+        Check { name: "hidraw access", is_vital: matches!(spec, Spec::Hid(_)), outcome: hidraw(&spec) },
     ];
     let failures = checks.iter().filter(|check| check.is_vital && check.outcome.is_err()).count();
     print_rows(checks.map(|Check { name, is_vital, outcome }| match outcome {
@@ -83,23 +75,39 @@ pub fn run(location: &Location) -> Result<()> {
     Ok(())
 }
 
-fn output(desktop: &Desktop, settings: &Settings, status: Option<&Status>) -> Result<Output> {
-    let playing = status.and_then(|status| desktop.output(status.output.as_deref()?)).cloned();
-    let routed = || {
-        Router::new(Memory::Output.recall())
-            .route(desktop, &settings.routing, Output::guess_kind)
-            .map(|route| route.output)
-    };
-    playing.or_else(routed).ok_or_else(|| match &settings.routing.output {
-        Some(name) => anyhow!(
-            "{} is away; connect it, or `outhead set --save output NAME` with a name from `outhead devices`",
-            quoted(name)
-        ),
-        None => anyhow!("there is no output device; connect headphones"),
-    })
+fn describe_location(location: &Location) -> String {
+    let note = if location.path.exists() { "" } else { " is absent, so the defaults hold" };
+    format!("{}{note}", location.path.display())
 }
 
-fn daemon(status: &Status) -> Result<String> {
+fn head(assets: &Assets, settings: &Settings) -> Result<String> {
+    let head = assets.head(settings.hrtf.as_deref()).context("mend the file, or `outhead set --save hrtf builtin`")?;
+    Ok(format!("{} directions", head.measurements().directions.len()))
+}
+
+fn equalizer(assets: &Assets, settings: &Settings) -> Result<String> {
+    let correction = assets.correction(settings.eq.as_deref())?;
+    Ok(if correction.is_some() { "loads" } else { "none" }.into())
+}
+
+fn sound_server(survey: Result<(&'static str, Desktop)>) -> Result<String> {
+    let (name, desktop) = survey?;
+    ensure!(!desktop.lacks_manager, Problem::NoManager.to_string());
+    Ok(name.into())
+}
+
+fn output(desktop: &Desktop, wishes: &Wishes, status: Option<&Status>) -> Result<DeviceId> {
+    if let Some(sink) = status.and_then(|status| desktop.sink(status.output.as_deref()?)) {
+        return Ok(sink.id.clone());
+    }
+    match first_route(desktop, wishes, &state_file::read()) {
+        Ok(route) => Ok(route.output),
+        Err(problem) => bail!("{problem}"),
+    }
+}
+
+fn daemon(status: Option<&Status>) -> Result<String> {
+    let status = status.ok_or(NotRunning)?;
     if let Some(problem) = &status.problem {
         bail!("{problem}");
     }
@@ -116,12 +124,35 @@ fn routing(desktop: &Desktop) -> Result<String> {
         desktop.defaults_to_us(),
         "outhead is not the default output, so programs bypass it; `outhead set --save make-default true`"
     );
-    Ok("outhead is the default output".into())
+    match desktop.default_sink.as_deref().and_then(|name| desktop.sink(name)) {
+        Some(filter) => Ok(format!("the default output is {}, which plays into outhead", filter.id.name)),
+        None => Ok("outhead is the default output".into()),
+    }
+}
+
+fn calls(desktop: &Desktop, device: Option<&DeviceId>) -> Result<String> {
+    if !device.is_some_and(DeviceId::is_bluetooth) {
+        return Ok("the output is not a Bluetooth headset, so nothing is switched".into());
+    }
+    if !desktop.headset_must_be_default {
+        return Ok("the sound server switches the headset to its microphone".into());
+    }
+    let has_filter_as_default =
+        desktop.default_sink.as_deref().and_then(|name| desktop.sink(name)).is_some_and(|sink| sink.is_filter);
+    ensure!(
+        !has_filter_as_default,
+        "WirePlumber 0.4 gives a call the headset's microphone only while the headset is the default output, and a filter is; pick the headset for calls"
+    );
+    bail!(
+        "WirePlumber 0.4 gives a call the headset's microphone only while the headset is the default output, so outhead steps aside for calls; one from a program that it does not know needs the headset picked by hand"
+    )
 }
 
 fn priority(status: Option<&Status>) -> Result<String> {
-    let probe = || std::thread::spawn(|| Thread::current().promote()).join().unwrap_or(false);
-    let is_granted = status.filter(|status| status.playing).map_or_else(probe, |status| status.realtime);
+    let is_granted = match status {
+        Some(status) if status.playing => status.realtime,
+        _ => std::thread::spawn(|| Thread::current().promote()).join().unwrap_or(false),
+    };
     ensure!(
         is_granted,
         "refused, so a busy machine may cause dropouts; install rtkit, or join the group pipewire, and log in again"
@@ -129,20 +160,24 @@ fn priority(status: Option<&Status>) -> Result<String> {
     Ok("granted".into())
 }
 
-fn safety(assets: &Assets, settings: &Settings) -> Result<String> {
+fn safety(assets: &Assets, settings: &Settings, desktop: &Desktop, device: Option<&DeviceId>) -> Result<String> {
     let recipe = assets.recipe(settings).map_err(|_| anyhow!("not checked; mend the head and the equaliser first"))?;
-    let can_turn_down = parting_gain(&recipe).is_none() || Pulse::connect().is_ok();
+    let has_volume = device.and_then(|device| desktop.sink(&device.name)).is_some_and(|sink| sink.volume.is_some());
     ensure!(
-        can_turn_down,
-        "the sound gets much louder if outhead stops; install pipewire-pulse, or raise `gain` and lower the volume"
+        recipe.cut_db() <= TOLERATED_STEP_DB || has_volume,
+        "the sound gets {:.0} dB louder if outhead stops, since the output has no volume to turn down; raise `gain`",
+        recipe.cut_db()
     );
     Ok("the level holds if outhead stops".into())
 }
 
 fn hidraw(spec: &Spec) -> Result<String> {
     let paths = if let Spec::Hid(Some(path)) = spec { vec![path.clone()] } else { hid::find() };
-    paths.iter().try_for_each(|path| hid::check_access(path))?;
-    Ok(paths
-        .first()
-        .map_or_else(|| "no HID head tracker is connected".into(), |path| format!("{} can be opened", path.display())))
+    for path in &paths {
+        hid::check_access(path)?;
+    }
+    match paths.first() {
+        Some(path) => Ok(format!("{} can be opened", path.display())),
+        None => Ok("no HID head tracker is connected".into()),
+    }
 }

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 
-use crate::config::file::{Config, DeviceId, Location, working_folder};
+use crate::config::file::Config;
+use crate::config::folders::working_folder;
 use crate::config::keys::{self, Group, Key};
-use crate::config::{Layer, Settings};
+use crate::config::location::Location;
+use crate::config::{DeviceId, Layer, Settings};
 use crate::engine::Choice;
 
 #[derive(Args)]
@@ -38,7 +40,7 @@ fn selected(selection: Selection) -> impl Iterator<Item = &'static Key> {
         let is_for_playing = key.group == Group::Sound || key.name == keys::OUTPUT.name;
         match selection {
             SOUND => key.group == Group::Sound,
-            TRACKING => key.group == Group::Tracking,
+            TRACKING => key.group == Group::Tracking && key.name != keys::TRACKING_QUANTUM.name,
             PLAYING => is_for_playing,
             COMPARING => {
                 (is_for_playing || key.name == keys::TRACKER.name)

@@ -6,7 +6,7 @@ use glam::Quat;
 
 use crate::config::Settings;
 use crate::config::assets::check_tracker;
-use crate::config::state::Memory;
+use crate::config::state::StateKey;
 use crate::daemon::bus::client::Client;
 use crate::tracker::{Feed, Spec, State, Tracker};
 
@@ -36,7 +36,7 @@ impl HeadSource {
                         feed.clone(),
                         settings.source.clone(),
                         settings.pose,
-                        Memory::BleAddress.recall(),
+                        StateKey::BleAddress.read(),
                     )?,
                 }
             }

@@ -101,9 +101,7 @@ enum Command {
     /// Print the udev rule that gives access to HID head trackers
     UdevRule,
     #[command(hide = true)]
-    SinkGuard,
-    #[command(hide = true)]
-    VolumeGuard,
+    Guard,
 }
 
 fn dispatch(command: Command) -> Result<()> {
@@ -130,15 +128,14 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Completions { shell } => manual::completions(shell),
         Command::Manual => manual::page(),
         Command::UdevRule => print(include_str!("../../packaging/70-outhead.rules").trim_end()),
-        Command::VolumeGuard => crate::daemon::safety_net::guard(),
-        Command::SinkGuard => crate::audio::portable::guard(),
+        Command::Guard => crate::audio::guard::run(),
     }
 }
 
 /// The whole program.
 pub fn main() -> ExitCode {
     // SAFETY: this is the program's first step, and no thread has been started.
-    unsafe { crate::audio::portable::pulse::locate_cookie() };
+    unsafe { crate::audio::pulse::locate_cookie() };
     report::start_logging();
     let outcome = match Arguments::try_parse() {
         Ok(arguments) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| dispatch(arguments.command)))

@@ -4,29 +4,34 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::flags::{Selection, SettingFlags};
-use crate::audio::backend::survey;
-use crate::audio::desktop::Output;
-use crate::audio::portable::bridge::Frame;
-use crate::audio::portable::host;
+use crate::audio::connect::survey;
+use crate::audio::cpal::bridge::Frame;
+use crate::audio::cpal::host;
 use crate::audio::realtime::survive_overruns;
-use crate::audio::router::Router;
-use crate::config::file::DeviceId;
-use crate::config::state::Memory;
+use crate::audio::state_file;
+use crate::config::DeviceId;
+use crate::config::file::Config;
 use crate::formats::text::quoted;
+use crate::routing::first_route;
 
 /// Where the daemon would play. Nothing if there is no output at all and none was named.
 pub fn find_output<const SELECTION: Selection>(flags: &SettingFlags<SELECTION>) -> Result<Option<DeviceId>> {
-    let routing = flags.settings(None)?.routing;
-    let desktop = survey().map_or_else(|_| host::desktop(&host::best_host()), |(_, desktop)| desktop);
-    match (Router::new(Memory::Output.recall()).route(&desktop, &routing, Output::guess_kind), routing.output) {
-        (None, Some(name)) => Err(anyhow!(
-            "the output {} is not there; connect it, or choose another from `outhead devices`",
-            quoted(&name)
-        )),
-        (route, _) => Ok(route.map(|route| route.output.id)),
+    let location = flags.config.location();
+    let config = Config::load(&location)?;
+    let wishes = crate::daemon::wishes(location, config, flags.layer.clone());
+    let desktop = match survey() {
+        Ok((_, desktop)) => desktop,
+        Err(_) => host::desktop(&host::best_host()),
+    };
+    match (first_route(&desktop, &wishes, &state_file::read()), wishes.routing.output) {
+        (Ok(route), _) => Ok(Some(route.output)),
+        (Err(_), None) => Ok(None),
+        (Err(_), Some(name)) => {
+            bail!("the output {} is not there; connect it, or choose another from `outhead devices`", quoted(&name))
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use super::report::print;
-use crate::config::config_home;
+use crate::config::folders::config_home;
 use crate::daemon::service_unit::{self, FILE_NAME};
 use crate::formats::safe_file;
 use crate::formats::text::printable;

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, anyhow};
 use btleplug::api::bleuuid::uuid_from_u16;
 use uuid::Uuid;
 
-use super::file::Entry;
+use super::toml::Entry;
 use super::{keys, values};
 use crate::formats::text::quoted;
 use crate::tracker::protocols::board::{Board, parse_hex};

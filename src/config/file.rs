@@ -1,70 +1,17 @@
 //! Reads the configuration file.
 
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use toml_edit::{Document, Item, TableLike, Value};
+use anyhow::{Context, Result, anyhow, ensure};
 
-use super::keys::{self, standard_name};
-use super::{Layer, Settings, boards, config_home};
-use crate::formats::text::{Text, quoted, resolve_path};
-use crate::tracker::Spec;
+use super::keys;
+use super::location::Location;
+use super::toml::{Entry, entries, parse_toml};
+use super::{DeviceId, Layer, Settings, boards};
 use crate::tracker::protocols::board::Board;
 
 pub const FORMAT_VERSION: i64 = 1;
 pub const DEFAULT_TEXT: &str = include_str!("../../config/config.toml");
-pub const MAX_FILE_BYTES: u64 = 1 << 20;
-
-#[derive(Clone, Debug)]
-pub struct Location {
-    pub path: PathBuf,
-    /// The user named it, so it has to be there.
-    pub is_explicit: bool,
-}
-
-impl Location {
-    pub fn new(given: Option<&Path>) -> Self {
-        let path = given
-            .map_or_else(|| config_home().join("outhead/config.toml"), |path| resolve_path(path, &working_folder()));
-        Self { path, is_explicit: given.is_some() }
-    }
-
-    pub fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new("/"))
-    }
-
-    /// Nothing if the default file is missing.
-    pub(super) fn read(&self) -> Result<Option<Text>> {
-        let is_absent = !self.is_explicit && self.path.try_exists().is_ok_and(|exists| !exists);
-        if is_absent || self.path == Path::new("/dev/null") {
-            Ok(None)
-        } else {
-            Text::read(&self.path, MAX_FILE_BYTES).map(Some)
-        }
-    }
-
-    pub(super) fn describe(&self) -> String {
-        format!("configuration {}", self.path.display())
-    }
-}
-
-pub fn working_folder() -> PathBuf {
-    std::env::current_dir().unwrap_or_else(|_| "/".into())
-}
-
-/// An output as profiles name it: `device`, or `device#route`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct DeviceId {
-    pub name: String,
-    pub route: Option<String>,
-}
-
-impl DeviceId {
-    pub fn profile_name(&self) -> String {
-        self.route.as_ref().map_or_else(|| self.name.clone(), |route| format!("{}#{route}", self.name))
-    }
-}
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Config {
@@ -75,58 +22,59 @@ pub struct Config {
 
 impl Config {
     pub fn load(location: &Location) -> Result<Self> {
-        let parse =
-            |text: Option<Text>| text.map_or(Ok(Self::default()), |text| Self::parse(&text.content, location.folder()));
-        location.read().and_then(parse).with_context(|| location.describe())
+        Ok(Self::load_if_written(location)?.unwrap_or_default())
     }
 
+    /// Nothing if the default file is missing, or the file is empty.
+    pub fn load_if_written(location: &Location) -> Result<Option<Self>> {
+        let load = || match location.read()? {
+            Some(text) if !text.content.trim().is_empty() => Self::parse(&text.content, location.folder()).map(Some),
+            _ => Ok(None),
+        };
+        load().with_context(|| location.describe())
+    }
+
+    /// The files that it names are not looked at: one that is missing matters only once it is used.
     pub fn parse(text: &str, folder: &Path) -> Result<Self> {
         let document = parse_toml(text)?;
-        let reader = Reader { text: document.raw(), folder };
+        let top = entries(document.as_table(), document.raw())?;
         // A newer file has keys that we do not know, so its version is the thing to complain of.
-        for entry in reader.entries(document.as_table())?.iter().filter(|entry| entry.name == "version") {
-            let version = entry
-                .text()
-                .and_then(|text| text.parse::<i64>().map_err(|_| anyhow!("the version is not a whole number")));
-            let version = version.with_context(|| entry.place())?;
-            ensure!(
-                version == FORMAT_VERSION,
-                "{}: format version {version} is unknown; this outhead reads {FORMAT_VERSION}, so upgrade it",
-                entry.place()
-            );
+        if let Some(entry) = top.iter().find(|entry| entry.name == "version") {
+            check_version(entry).with_context(|| entry.place())?;
         }
         let mut config = Self::default();
-        for entry in reader.entries(document.as_table())? {
+        for entry in top {
             match entry.name.as_str() {
                 "version" => {}
                 "profiles" => {
-                    for profile in reader.entries(entry.table()?)? {
+                    for profile in entry.entries()? {
                         let mut layer = Layer::default();
-                        reader
-                            .entries(profile.table()?)?
-                            .iter()
-                            .try_for_each(|entry| reader.setting(entry, &mut layer, Place::Profile))?;
+                        for entry in profile.entries()? {
+                            read_setting(&entry, &mut layer, Place::Profile, folder).with_context(|| entry.place())?;
+                        }
                         config.profiles.push((profile.written_name.trim().to_owned(), layer));
                     }
                 }
                 "boards" => {
-                    for board in reader.entries(entry.table()?)? {
-                        config.boards.push(boards::parse(&board, &reader.entries(board.table()?)?)?);
+                    for board in entry.entries()? {
+                        config.boards.push(boards::parse(&board, &board.entries()?)?);
                     }
                 }
-                _ => reader.setting(&entry, &mut config.general, Place::Top)?,
+                _ => read_setting(&entry, &mut config.general, Place::Top, folder).with_context(|| entry.place())?,
             }
         }
         Ok(config)
     }
 
+    pub fn profiles(&self) -> impl Iterator<Item = (&str, &Layer)> {
+        self.profiles.iter().map(|(name, layer)| (name.as_str(), layer))
+    }
+
     /// The profiles that apply to a device, with their names: the whole device's, then its route's.
-    pub fn profiles_of<'a>(&'a self, device: &'a DeviceId) -> impl Iterator<Item = &'a (String, Layer)> {
-        let names = [Some(device.name.clone()), device.route.is_some().then(|| device.profile_name())];
-        names
-            .into_iter()
-            .flatten()
-            .filter_map(|wanted| self.profiles.iter().find(|(name, _)| name.eq_ignore_ascii_case(&wanted)))
+    pub fn profiles_of(&self, device: &DeviceId) -> Vec<(&str, &Layer)> {
+        let mut profiles: Vec<_> = self.profiles().filter(|(name, _)| device.profile_rank(name).is_some()).collect();
+        profiles.sort_by_key(|(name, _)| device.profile_rank(name));
+        profiles
     }
 
     /// The defaults, under the file, under the device's profiles, under `flags`.
@@ -134,42 +82,14 @@ impl Config {
         let mut settings = Settings::default();
         settings.source.boards.clone_from(&self.boards);
         self.general.apply_to(&mut settings);
-        device
-            .into_iter()
-            .flat_map(|device| self.profiles_of(device))
-            .for_each(|(_, layer)| layer.apply_to(&mut settings));
+        if let Some(device) = device {
+            for (_, layer) in self.profiles_of(device) {
+                layer.apply_to(&mut settings);
+            }
+        }
         flags.apply_to(&mut settings);
         settings
     }
-}
-
-/// Parses TOML, forgiving what word processors and other languages' habits put into it.
-pub(super) fn parse_toml(text: &str) -> Result<Document<String>> {
-    let mend = |line: &str| {
-        let line = line.replace(['\u{a0}', '\u{3000}'], " ").replace(['“', '”', '„'], "\"").replace('−', "-");
-        match line.split_once('=') {
-            Some((key, value))
-                if ["true", "false"]
-                    .contains(&value.split('#').next().unwrap_or("").trim().to_lowercase().as_str()) =>
-            {
-                let (word, comment) = value.split_at(value.find('#').unwrap_or(value.len()));
-                format!("{key}={}{comment}", word.to_lowercase())
-            }
-            _ => line,
-        }
-    };
-    let mended = || Document::parse(text.split_inclusive('\n').map(mend).collect::<String>());
-    Document::parse(text.to_owned()).or_else(|_| mended()).map_err(|error| {
-        let mended_text: String = text.split_inclusive('\n').map(mend).collect();
-        let line = line_of(&mended_text, error.span());
-        let content = text.lines().nth(line - 1).unwrap_or_default().trim();
-        let cause = error.message().lines().next().unwrap_or_default();
-        anyhow!("line {line}: {} is not valid TOML ({cause}); text goes in quotation marks, and numbers take a decimal point", quoted(content))
-    })
-}
-
-fn line_of(text: &str, span: Option<Range<usize>>) -> usize {
-    1 + text.bytes().take(span.map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count()
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -178,88 +98,24 @@ enum Place {
     Profile,
 }
 
-pub(super) struct Entry<'a> {
-    pub name: String,
-    pub written_name: &'a str,
-    pub item: &'a Item,
-    span: Option<Range<usize>>,
-    file_text: &'a str,
+fn check_version(entry: &Entry<'_>) -> Result<()> {
+    let version: i64 = entry.text()?.parse().map_err(|_| anyhow!("the version is not a whole number"))?;
+    ensure!(
+        version == FORMAT_VERSION,
+        "format version {version} is unknown; this outhead reads {FORMAT_VERSION}, so upgrade it"
+    );
+    Ok(())
 }
 
-impl<'a> Entry<'a> {
-    pub fn place(&self) -> String {
-        format!("line {}", line_of(self.file_text, self.span.clone()))
-    }
-
-    fn table(&self) -> Result<&'a dyn TableLike> {
-        self.item.as_table_like().ok_or_else(|| {
-            anyhow!("{}: {} must be a table, such as [profiles.\"name\"]", self.place(), quoted(self.written_name))
-        })
-    }
-
-    /// The value as `set` would take it; a list becomes its items with commas between.
-    pub fn text(&self) -> Result<String> {
-        self.item.as_value().map_or_else(|| bail!("{} takes a value, not a table", self.name), value_text)
-    }
-}
-
-fn value_text(value: &Value) -> Result<String> {
-    Ok(match value {
-        Value::String(text) => text.value().trim().to_owned(),
-        Value::Integer(number) => number.value().to_string(),
-        Value::Float(number) => number.value().to_string(),
-        Value::Boolean(switch) => switch.value().to_string(),
-        Value::Array(items) => items.iter().map(value_text).collect::<Result<Vec<String>>>()?.join(","),
-        other => bail!("a value cannot be a {}", other.type_name()),
-    })
-}
-
-struct Reader<'a> {
-    text: &'a str,
-    folder: &'a Path,
-}
-
-impl<'a> Reader<'a> {
-    fn entries(&self, table: &'a dyn TableLike) -> Result<Vec<Entry<'a>>> {
-        let mut seen = std::collections::HashSet::new();
-        let entry = |(written_name, item): (&'a str, &'a Item)| {
-            let span = table.key(written_name).and_then(|key| key.span()).or_else(|| item.span());
-            let entry = Entry { name: standard_name(written_name), written_name, item, span, file_text: self.text };
-            ensure!(
-                seen.insert(entry.name.clone()),
-                "{}: {} is given twice; remove one",
-                entry.place(),
-                quoted(written_name)
-            );
-            Ok(entry)
-        };
-        table.iter().map(entry).collect()
-    }
-
-    fn setting(&self, entry: &Entry<'_>, layer: &mut Layer, place: Place) -> Result<()> {
-        let mut insert = || {
-            let names = keys::ALL.iter().map(|key| key.name).chain(["profiles", "boards", "version"]);
-            let key = keys::find(&entry.name).map_err(|_| keys::unknown(entry.written_name, names))?;
-            ensure!(
-                place == Place::Top || key.fits_profile(),
-                "{} cannot stand in a profile; move it above the first [table]",
-                key.name
-            );
-            layer.insert(key, &entry.text()?, self.folder)?;
-            let mut settings = Settings::default();
-            layer.apply_to(&mut settings);
-            let replay = if let Spec::Replay(path) = settings.source.spec { Some(path) } else { None };
-            match [settings.hrtf, settings.eq, replay].into_iter().flatten().find(|path| !path.exists()) {
-                Some(path) => bail!(
-                    "{}: {}: no such file; relative paths start at the configuration's folder",
-                    key.name,
-                    path.display()
-                ),
-                None => Ok(()),
-            }
-        };
-        insert().with_context(|| entry.place())
-    }
+fn read_setting(entry: &Entry<'_>, layer: &mut Layer, place: Place, folder: &Path) -> Result<()> {
+    let names = keys::ALL.iter().map(|key| key.name).chain(["profiles", "boards", "version"]);
+    let key = keys::find(&entry.name).map_err(|_| keys::unknown(entry.written_name, names))?;
+    ensure!(
+        place == Place::Top || key.fits_profile(),
+        "{} cannot stand in a profile; move it above the first [table]",
+        key.name
+    );
+    layer.insert(key, &entry.text()?, folder)
 }
 
 #[cfg(test)]
@@ -313,7 +169,6 @@ mod tests {
             ("gain = -3\naperture = 1,5", "line 2: \"aperture = 1,5\" is not valid TOML"),
             ("gain = 1\nGAIN = 2", "line 2: \"GAIN\" is given twice"),
             ("new = 1\nversion = 2", "line 2: format version 2"),
-            ("eq = 'missing.txt'", "line 1: eq: /missing.txt: no such file"),
             ("[boards.mine]\nname = 'x'\nfields = ['w', 'x']", "line 1: board \"mine\": its fields"),
         ] {
             let message = format!("{:#}", parse(text).unwrap_err());

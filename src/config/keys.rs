@@ -72,6 +72,7 @@ pub const ALL: &[&Key] = &[
     &OUTPUT,
     &FOLLOW_DEFAULT,
     &MAKE_DEFAULT,
+    &DEFAULT_LAYOUT,
     &DEVICE,
     &SURROUND,
     &AMBISONICS,
@@ -83,6 +84,7 @@ pub const ALL: &[&Key] = &[
     &AUTO_RECENTER,
     &PREDICTION,
     &PREDICTION_LIMIT,
+    &TRACKING_QUANTUM,
 ];
 
 pub const MODE: Key = Key {
@@ -155,16 +157,16 @@ const BACKEND: Key = Key {
     group: Group::Routing,
     value_name: "BACKEND",
     help: "auto, pipewire or cpal",
-    get: |s| s.sinks.backend.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.sinks.backend = value),
+    get: |s| s.capture.backend.name().into(),
+    set: |s, text, _| choice(text).map(|value| s.capture.backend = value),
 };
 const INPUT: Key = Key {
     name: "input",
     group: Group::Routing,
     value_name: "NAME",
     help: "A loopback device to capture in place of making a sink, or none",
-    get: |s| s.sinks.input.as_deref().unwrap_or("none").into(),
-    set: |s, text, _| optional(text, "none").map(|value| s.sinks.input = value.map(Into::into)),
+    get: |s| s.capture.input.as_deref().unwrap_or("none").into(),
+    set: |s, text, _| optional(text, "none").map(|value| s.capture.input = value.map(Into::into)),
 };
 pub const OUTPUT: Key = Key {
     name: "output",
@@ -190,6 +192,14 @@ const MAKE_DEFAULT: Key = Key {
     get: |s| s.routing.make_default.into(),
     set: |s, text, _| switch(text).map(|value| s.routing.make_default = value),
 };
+const DEFAULT_LAYOUT: Key = Key {
+    name: "default-layout",
+    group: Group::Routing,
+    value_name: "LAYOUT",
+    help: "What games are told that the default output is: stereo or surround",
+    get: |s| s.routing.default_layout.name().into(),
+    set: |s, text, _| choice(text).map(|value| s.routing.default_layout = value),
+};
 pub const DEVICE: Key = Key {
     name: "device",
     group: Group::Routing,
@@ -203,18 +213,17 @@ const SURROUND: Key = Key {
     group: Group::Routing,
     value_name: "LAYOUT",
     help: "The sink outhead_surround: 7.1, 7.1.4 or off",
-    get: |s| s.sinks.surround.map_or("off", Choice::name).into(),
-    set: |s, text, _| layout(text, &[Layout::Surround71, Layout::Surround714]).map(|value| s.sinks.surround = value),
+    get: |s| s.surround.map_or("off", Choice::name).into(),
+    set: |s, text, _| layout(text, &[Layout::Surround71, Layout::Surround714]).map(|value| s.surround = value),
 };
 const AMBISONICS: Key = Key {
     name: "ambisonics",
     group: Group::Routing,
     value_name: "LAYOUT",
     help: "The sink outhead_ambisonics: ambix1, ambix2, ambix3, fuma1 or off",
-    get: |s| s.sinks.ambisonics.map_or("off", Choice::name).into(),
+    get: |s| s.ambisonics.map_or("off", Choice::name).into(),
     set: |s, text, _| {
-        layout(text, &[Layout::Ambix1, Layout::Ambix2, Layout::Ambix3, Layout::Fuma1])
-            .map(|value| s.sinks.ambisonics = value)
+        layout(text, &[Layout::Ambix1, Layout::Ambix2, Layout::Ambix3, Layout::Fuma1]).map(|value| s.ambisonics = value)
     },
 };
 
@@ -285,4 +294,12 @@ const PREDICTION_LIMIT: Key = Key {
     help: "The most that is predicted, up to 300 milliseconds",
     get: |s| json_number(s.pose.prediction_limit_ms),
     set: |s, text, _| number(text, PREDICTIONS_MS, "ms").map(|value| s.pose.prediction_limit_ms = value),
+};
+pub const TRACKING_QUANTUM: Key = Key {
+    name: "tracking-quantum",
+    group: Group::Tracking,
+    value_name: "FRAMES",
+    help: "The longest block that PipeWire may use while a tracker tracks: 32 to 8192 frames, or off",
+    get: |s| s.tracking_quantum.map_or("off".into(), Value::from),
+    set: |s, text, _| quantum(text).map(|value| s.tracking_quantum = value),
 };

@@ -2,10 +2,14 @@
 
 pub mod assets;
 mod boards;
+mod device;
 pub mod file;
+pub mod folders;
 pub mod keys;
+pub mod location;
 pub mod save;
 pub mod state;
+mod toml;
 mod values;
 
 use std::collections::BTreeMap;
@@ -16,34 +20,48 @@ use anyhow::{Context, Result};
 use crate::engine::{Choice, Layout, Sound};
 use crate::tracker::Source;
 use crate::tracker::pose::PoseSettings;
+pub use device::DeviceId;
 use keys::Key;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub sound: Sound,
     /// Nothing for the built-in head.
     pub hrtf: Option<PathBuf>,
     pub eq: Option<PathBuf>,
-    pub sinks: SinkSettings,
+    pub capture: Capture,
+    pub surround: Option<Layout>,
+    pub ambisonics: Option<Layout>,
     pub routing: Routing,
     pub source: Source,
     pub pose: PoseSettings,
+    /// The most frames in a block while a tracker tracks.
+    pub tracking_quantum: Option<u32>,
 }
 
-/// Changing any of these makes the sinks anew.
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            sound: Sound::default(),
+            hrtf: None,
+            eq: None,
+            capture: Capture { backend: Backend::Auto, input: None },
+            surround: Some(Layout::Surround71),
+            ambisonics: None,
+            routing: Routing::default(),
+            source: Source::default(),
+            pose: PoseSettings::default(),
+            tracking_quantum: Some(256),
+        }
+    }
+}
+
+/// How the sound reaches us. Changing it connects anew.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SinkSettings {
+pub struct Capture {
     pub backend: Backend,
     /// A device to capture, in place of a sink of our own.
     pub input: Option<String>,
-    pub surround: Option<Layout>,
-    pub ambisonics: Option<Layout>,
-}
-
-impl Default for SinkSettings {
-    fn default() -> Self {
-        Self { backend: Backend::Auto, input: None, surround: Some(Layout::Surround71), ambisonics: None }
-    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -51,7 +69,20 @@ pub struct Routing {
     pub output: Option<String>,
     pub follow_default: bool,
     pub make_default: bool,
+    pub default_layout: DefaultLayout,
     pub device: DeviceKind,
+}
+
+/// Which of our sinks `make-default` makes the default, and so what games are told.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DefaultLayout {
+    #[default]
+    Stereo,
+    Surround,
+}
+
+impl Choice for DefaultLayout {
+    const NAMES: &'static [(&'static str, Self)] = &[("stereo", Self::Stereo), ("surround", Self::Surround)];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,8 +127,23 @@ impl Layer {
         self.0.get(key.name).map(String::as_str)
     }
 
-    pub fn remove(&mut self, key: &Key) {
-        self.0.remove(key.name);
+    pub fn has(&self, key: &Key) -> bool {
+        self.0.contains_key(key.name)
+    }
+
+    pub fn retain(&mut self, mut keeps: impl FnMut(&Key) -> bool) {
+        for key in keys::ALL {
+            if self.has(key) && !keeps(key) {
+                self.0.remove(key.name);
+            }
+        }
+    }
+
+    /// This layer alone, over the defaults.
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        self.apply_to(&mut settings);
+        settings
     }
 
     pub fn apply_to(&self, settings: &mut Settings) {
@@ -108,14 +154,4 @@ impl Layer {
             }
         }
     }
-}
-
-/// `$XDG_…_HOME`, or its default under the home folder.
-pub fn xdg_folder(variable: &str, fallback: &str) -> PathBuf {
-    let given = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-    given.unwrap_or_else(|| std::env::home_dir().unwrap_or_else(|| "/".into()).join(fallback))
-}
-
-pub fn config_home() -> PathBuf {
-    xdg_folder("XDG_CONFIG_HOME", ".config")
 }

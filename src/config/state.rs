@@ -1,48 +1,70 @@
 //! What the daemon remembers between runs. Losing it costs a scan or a press of a volume key.
 
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use toml_edit::DocumentMut;
 
-use super::xdg_folder;
+use super::folders::state_folder;
 use crate::formats::safe_file;
 use crate::formats::text::Text;
 
 const FORMAT_VERSION: i64 = 1;
 
 #[derive(Clone, Copy)]
-pub enum Memory {
+pub enum StateKey {
     Output,
     BleAddress,
+    Claim,
+    Reductions,
+    /// Only release 0.1 wrote it.
     VolumeToRestore,
 }
 
 fn path() -> PathBuf {
-    xdg_folder("XDG_STATE_HOME", ".local/state").join("outhead/state.toml")
+    state_folder().join("state.toml")
 }
 
-fn read() -> DocumentMut {
-    Text::read(&path(), 1 << 16).ok().and_then(|text| text.content.parse().ok()).unwrap_or_default()
+fn read_document() -> DocumentMut {
+    let text = Text::read(&path(), 1 << 16).map(|text| text.content).unwrap_or_default();
+    text.parse().unwrap_or_default()
 }
 
-impl Memory {
-    fn key(self) -> &'static str {
-        ["output", "ble-address", "volume-to-restore"][self as usize]
+impl StateKey {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Output => "output",
+            Self::BleAddress => "ble-address",
+            Self::Claim => "earlier-default",
+            Self::Reductions => "turned-down",
+            Self::VolumeToRestore => "volume-to-restore",
+        }
     }
 
-    pub fn recall(self) -> Option<String> {
-        read().get(self.key())?.as_str().map(str::to_owned)
+    pub fn read(self) -> Option<String> {
+        read_document().get(self.name())?.as_str().map(str::to_owned)
     }
+}
 
-    pub fn store(self, value: &str) {
-        if self.recall().as_deref() == Some(value) {
-            return;
-        }
-        let mut document = read();
-        document.entry("version").or_insert(toml_edit::value(FORMAT_VERSION));
-        document.insert(self.key(), toml_edit::value(value));
-        if let Err(error) = safe_file::write(&path(), document.to_string().as_bytes()) {
-            log::warn!("{error:#}");
-        }
+/// Sets or removes some keys, in one step.
+pub fn write(changes: &[(StateKey, Option<String>)]) {
+    static WRITING: Mutex<()> = Mutex::new(());
+    let _writing = WRITING.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut document = read_document();
+    let is_stored = |(key, value): &(StateKey, Option<String>)| {
+        document.get(key.name()).and_then(|item| item.as_str()) == value.as_deref()
+    };
+    if changes.iter().all(is_stored) {
+        return;
+    }
+    document.entry("version").or_insert(toml_edit::value(FORMAT_VERSION));
+    for (key, value) in changes {
+        match value {
+            Some(value) => document.insert(key.name(), toml_edit::value(value)),
+            None => document.remove(key.name()),
+        };
+    }
+    if let Err(error) = safe_file::write(&path(), document.to_string().as_bytes()) {
+        log::warn!("{error:#}");
     }
 }

@@ -78,6 +78,16 @@ pub fn layout(text: &str, allowed: &[Layout]) -> Result<Option<Layout>> {
         .transpose()
 }
 
+pub fn quantum(text: &str) -> Result<Option<u32>> {
+    if switch(text).is_ok_and(|is_on| !is_on) {
+        return Ok(None);
+    }
+    match text.parse() {
+        Ok(frames @ 32..=8192) => Ok(Some(frames)),
+        _ => bail!("{} is not a whole number from 32 to 8192, nor off", quoted(text)),
+    }
+}
+
 pub fn prediction(text: &str) -> Result<Prediction> {
     match text.to_lowercase().as_str() {
         "auto" | "on" | "true" => Ok(Prediction::Auto),

@@ -1,13 +1,13 @@
 //! Where the running settings come from: `set`, over flags, over the profile, over the file.
 
-use std::collections::HashMap;
-use std::path::Path;
-
 use anyhow::Result;
 
-use crate::config::file::{Config, DeviceId, Location};
+use crate::config::file::Config;
+use crate::config::folders::home_folder;
 use crate::config::keys::{self, Key};
-use crate::config::{DeviceKind, Layer, Settings};
+use crate::config::location::Location;
+use crate::config::{DeviceId, Layer, Settings};
+use crate::routing::Wishes;
 
 /// What is set live for one device would be wrong on any other.
 const BOUND_TO_DEVICE: [&str; 3] = [keys::EQ.name, keys::MOUNTING.name, keys::DEVICE.name];
@@ -17,40 +17,64 @@ pub struct Layers {
     pub location: Location,
     config: Config,
     flags: Layer,
+    /// For every output whose profile does not have the key.
     live: Layer,
-    live_by_device: HashMap<DeviceId, Layer>,
+    live_by_device: Vec<(DeviceId, Layer)>,
     /// The output that plays, or last played: a profile stays while its headphones are away.
     device: Option<DeviceId>,
 }
 
+fn is_same_output(a: &DeviceId, b: &DeviceId) -> bool {
+    a.is_device(&b.name) && (a.route == b.route || a.is_bluetooth())
+}
+
 impl Layers {
-    pub fn load(location: Location, flags: Layer) -> Result<Self> {
-        Ok(Self {
-            config: Config::load(&location)?,
-            location,
-            flags,
-            live: Layer::default(),
-            live_by_device: HashMap::new(),
-            device: None,
-        })
+    pub fn new(location: Location, config: Config, flags: Layer) -> Self {
+        Self { location, config, flags, live: Layer::default(), live_by_device: Vec::new(), device: None }
     }
 
     pub fn settings(&self) -> Settings {
         self.settings_on(self.device.as_ref())
     }
 
-    /// What the settings say that a device is. Outside a profile they speak only of the chosen output.
-    pub fn kind_of(&self, device: &DeviceId, is_chosen: bool) -> DeviceKind {
-        let own_layers = self.config.profiles_of(device).map(|(_, layer)| layer).chain(self.live_by_device.get(device));
-        let is_described = is_chosen || own_layers.into_iter().any(|layer| layer.get(&keys::DEVICE).is_some());
-        if is_described { self.settings_on(Some(device)).routing.device } else { DeviceKind::Unknown }
-    }
-
     fn settings_on(&self, device: Option<&DeviceId>) -> Settings {
         let mut settings = self.config.settings(device, &self.flags);
-        self.live.apply_to(&mut settings);
-        device.and_then(|device| self.live_by_device.get(device)).inspect(|layer| layer.apply_to(&mut settings));
+        let mut live = self.live.clone();
+        live.retain(|key| device.is_none_or(|device| self.profile_of(device, Some(key)).is_none()));
+        live.apply_to(&mut settings);
+        for (owner, layer) in &self.live_by_device {
+            if device.is_some_and(|device| is_same_output(owner, device)) {
+                layer.apply_to(&mut settings);
+            }
+        }
         settings
+    }
+
+    pub fn wishes(&self) -> Wishes {
+        let settings = self.settings_on(None);
+        let in_file =
+            self.config.profiles().filter(|(_, layer)| layer.has(&keys::DEVICE)).map(|(name, _)| name.to_owned());
+        let live = self
+            .live_by_device
+            .iter()
+            .filter(|(_, layer)| layer.has(&keys::DEVICE))
+            .map(|(device, _)| device.profile_name());
+        let kind_of = |name: String| {
+            let kind = self.settings_on(Some(&DeviceId::parse(&name))).routing.device;
+            (name, kind)
+        };
+        Wishes {
+            routing: settings.routing,
+            surround: settings.surround,
+            ambisonics: settings.ambisonics,
+            tracking_quantum: self.settings().tracking_quantum,
+            kinds: in_file.chain(live).map(kind_of).collect(),
+        }
+    }
+
+    /// Whether the file sets anything.
+    pub fn has_config(&self) -> bool {
+        self.config != Config::default()
     }
 
     pub fn device(&self) -> Option<&DeviceId> {
@@ -59,53 +83,92 @@ impl Layers {
 
     /// The most specific profile in use, or the one among them that has `key`.
     pub fn profile_with(&self, key: Option<&Key>) -> Option<&str> {
-        let profiles = self.config.profiles_of(self.device.as_ref()?);
-        profiles
-            .filter(|(_, layer)| key.is_none_or(|key| layer.get(key).is_some()))
-            .last()
-            .map(|(name, _)| name.as_str())
+        self.profile_of(self.device.as_ref()?, key)
+    }
+
+    fn profile_of(&self, device: &DeviceId, key: Option<&Key>) -> Option<&str> {
+        let profiles = self.config.profiles_of(device);
+        profiles.into_iter().rfind(|(_, layer)| key.is_none_or(|key| layer.has(key))).map(|(name, _)| name)
+    }
+
+    fn belongs_to_device(&self, key: &Key) -> bool {
+        BOUND_TO_DEVICE.contains(&key.name) || self.profile_with(Some(key)).is_some()
+    }
+
+    fn live_on(&mut self, device: &DeviceId) -> &mut Layer {
+        let known = self.live_by_device.iter().position(|(owner, _)| is_same_output(owner, device));
+        let index = known.unwrap_or(self.live_by_device.len());
+        if known.is_none() {
+            self.live_by_device.push((device.clone(), Layer::default()));
+        }
+        &mut self.live_by_device[index].1
     }
 
     pub fn move_to(&mut self, device: &DeviceId) {
-        if self.device.as_ref() != Some(device) {
-            let is_first = self.device.replace(device.clone()).is_none();
-            for key in keys::ALL {
-                if !is_first && self.profile_with(Some(key)).is_some() {
-                    self.live.remove(key);
-                }
-            }
+        if self.device.replace(device.clone()).is_some() {
+            return;
         }
+        // What was set before there was an output is meant for the first.
+        let (mut own, mut shared) = (self.live.clone(), self.live.clone());
+        own.retain(|key| self.belongs_to_device(key));
+        shared.retain(|key| !self.belongs_to_device(key));
+        *self.live_on(device) = own;
+        self.live = shared;
     }
 
-    pub fn set(&mut self, key: &'static Key, text: &str) -> Result<()> {
-        let layer = match &self.device {
-            Some(device) if BOUND_TO_DEVICE.contains(&key.name) => {
-                self.live_by_device.entry(device.clone()).or_default()
-            }
-            _ => &mut self.live,
-        };
-        layer.insert(key, text, &std::env::home_dir().unwrap_or_else(|| Path::new("/").into()))
+    pub fn set(&mut self, key: &'static Key, text: &str, is_for_profile: bool) -> Result<()> {
+        let Some(device) = self.device.clone() else { return self.live.insert(key, text, &home_folder()) };
+        if is_for_profile || self.belongs_to_device(key) {
+            return self.live_on(&device).insert(key, text, &home_folder());
+        }
+        self.live_on(&device).retain(|other| other.name != key.name);
+        self.live.insert(key, text, &home_folder())
     }
 
-    /// Reads the file again. What it changes wins over an earlier `set`.
-    pub fn reload(&mut self) -> Result<()> {
-        let config = Config::load(&self.location)?;
-        let [before, after] =
-            [&self.config, &config].map(|config| config.settings(self.device.as_ref(), &Layer::default()));
+    /// What the new file changes wins over an earlier `set`.
+    pub fn replace_config(&mut self, config: Config) {
         // A saved `set` reaches the file too, and must keep winning over a flag.
-        let running = self.settings();
-        for key in keys::ALL
-            .iter()
-            .filter(|key| key.text(&after) != key.text(&before) && key.text(&after) != key.text(&running))
-        {
-            self.live.remove(key);
-            self.device
-                .as_ref()
-                .and_then(|device| self.live_by_device.get_mut(device))
-                .into_iter()
-                .for_each(|layer| layer.remove(key));
+        let drop_outdated = |layer: &mut Layer, device: Option<&DeviceId>| {
+            let before = self.config.settings(device, &Layer::default());
+            let after = config.settings(device, &Layer::default());
+            let mut as_set = after.clone();
+            layer.apply_to(&mut as_set);
+            layer.retain(|key| key.text(&after) == key.text(&before) || key.text(&after) == key.text(&as_set));
+        };
+        drop_outdated(&mut self.live, None);
+        for (device, layer) in &mut self.live_by_device {
+            drop_outdated(layer, Some(device));
         }
         self.config = config;
-        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+
+    #[test]
+    fn what_is_set_for_one_output_stays_with_it() {
+        let config = |text: &str| Config::parse(text, Path::new("/")).unwrap();
+        let mut layers = Layers::new(Location::new(None), config("[profiles.quiet]\ngain = -30"), Layer::default());
+        let gain_on = |layers: &mut Layers, name: &str| {
+            layers.move_to(&DeviceId::parse(name));
+            layers.settings().sound.gain_db
+        };
+        let gain = keys::find("gain").unwrap();
+        gain_on(&mut layers, "plain");
+        layers.set(gain, "-10", false).unwrap();
+        assert_eq!(["quiet", "plain", "other"].map(|name| gain_on(&mut layers, name)), [-30.0, -10.0, -10.0]);
+
+        layers.set(gain, "9", true).unwrap();
+        gain_on(&mut layers, "quiet");
+        layers.set(gain, "0", false).unwrap();
+        assert_eq!(["quiet", "other", "plain"].map(|name| gain_on(&mut layers, name)), [0.0, 9.0, -10.0]);
+
+        // An edit of a profile counts while its output is away, too.
+        layers.replace_config(config("[profiles.quiet]\ngain = -30\n[profiles.other]\ngain = -20"));
+        assert_eq!(["quiet", "other", "plain"].map(|name| gain_on(&mut layers, name)), [0.0, -20.0, -10.0]);
     }
 }

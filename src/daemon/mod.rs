@@ -1,22 +1,29 @@
 //! `outhead run`: the wiring between configuration, back end, tracker and D-Bus.
 
+mod announcement;
 pub mod bus;
-mod default_sink;
+mod file_watcher;
 mod instance;
 mod layers;
-pub mod safety_net;
+mod loader;
 pub mod service_unit;
 pub mod status;
 mod supervisor;
-mod watchers;
 
 use std::sync::Arc;
 
 use anyhow::Result;
+use crossbeam_channel::Sender;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 
+use crate::audio::guard::Guard;
 use crate::config::Layer;
 use crate::config::assets::Assets;
-use crate::config::file::Location;
+use crate::config::file::Config;
+use crate::config::location::Location;
+use layers::Layers;
+use supervisor::{Request, Supervisor};
 
 /// Left alone, glibc raises this limit as large blocks are freed, and then keeps such blocks for good.
 fn return_large_blocks() {
@@ -27,17 +34,40 @@ fn return_large_blocks() {
     }
 }
 
+fn forward_signals(requests: Sender<Request>) -> Result<()> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGTERM])?;
+    let forward = move || {
+        for signal in signals.forever() {
+            let request = if signal == SIGHUP { Request::Reload } else { Request::Stop };
+            if requests.send(request).is_err() {
+                return;
+            }
+        }
+    };
+    std::thread::Builder::new().name("signals".into()).spawn(forward)?;
+    Ok(())
+}
+
 /// Plays until SIGINT or SIGTERM.
 pub fn run(location: Location, flags: Layer) -> Result<()> {
     return_large_blocks();
-    let layers = layers::Layers::load(location, flags)?;
-    let _instance = instance::claim()?;
-    let (requests, inbox) = crossbeam_channel::unbounded();
-    watchers::watch_signals(requests.clone())?;
-    watchers::watch_file(&layers.location.path, requests.clone());
     let assets = Arc::new(Assets::default());
+    let config = Config::load(&location)?;
+    // A file that a flag names is a mistake of this moment. One in the configuration may come back.
+    let checked = assets.check_files(&flags.settings())?;
+    let layers = Layers::new(location, config, flags);
+    let _instance = instance::claim()?;
+    let guard = Guard::new(instance::claim_guard_lock()?);
+    let (requests, inbox) = crossbeam_channel::unbounded();
+    forward_signals(requests.clone())?;
     let (announcer, announcements) = tokio::sync::mpsc::channel(256);
-    let supervisor = supervisor::Supervisor::new(layers, Arc::clone(&assets), announcer)?;
-    bus::service::start(requests, assets, supervisor.desk(), announcements)?;
+    let supervisor = Supervisor::new(layers, Arc::clone(&assets), guard, announcer)?;
+    drop(checked);
+    bus::service::start(requests, assets, supervisor.engine(), announcements)?;
     supervisor.run(&inbox)
+}
+
+/// What routing would go by in a daemon that started now.
+pub fn wishes(location: Location, config: Config, flags: Layer) -> crate::routing::Wishes {
+    Layers::new(location, config, flags).wishes()
 }

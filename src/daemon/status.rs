@@ -4,12 +4,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::audio::meters::Meters;
+use crate::clock::now_s;
 use crate::config::Settings;
 use crate::config::keys::{self, Group};
 use crate::dsp::db_of_gain;
 use crate::engine::SourceMap;
 use crate::geometry::Pose;
-use crate::tracker::{TrackerStatus, now_s};
+use crate::tracker::TrackerStatus;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
@@ -18,12 +19,18 @@ pub struct Status {
     pub backend: Option<String>,
     /// Nothing while the headphones are away.
     pub output: Option<String>,
+    /// A filter that we play through on the way to the output.
+    #[serde(default)]
+    pub filter: Option<String>,
+    /// We have stepped aside, so that a call gets the headset's microphone.
+    #[serde(default)]
+    pub in_call: bool,
     pub profile: Option<String>,
     /// The output is not headphones, so it gets no direction, room or equaliser.
     pub plain: bool,
     pub is_default: bool,
     pub playing: bool,
-    /// Why nothing can be heard, or why the configuration was refused.
+    /// Why nothing can be heard, and what is wrong with the configuration or its files.
     pub problem: Option<String>,
     #[serde(flatten)]
     pub sound: Map<String, Value>,

@@ -16,6 +16,26 @@ use crate::dsp::equalizer::Equalizer;
 use crate::dsp::frames::Timing;
 use crate::dsp::{add_scaled, gain_of_db, limiter};
 
+/// Which of the input's channels, at most 64, hold what.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Inputs {
+    pub channel_count: usize,
+    /// Each with its first channel. The channels between them are never read.
+    pub layouts: Vec<(usize, Layout)>,
+}
+
+impl Inputs {
+    /// The layouts' channels follow one another.
+    pub fn in_a_row(layouts: &[Layout]) -> Self {
+        let mut inputs = Self { channel_count: 0, layouts: Vec::new() };
+        for &layout in layouts {
+            inputs.layouts.push((inputs.channel_count, layout));
+            inputs.channel_count += layout.channel_count();
+        }
+        inputs
+    }
+}
+
 struct Input {
     channels: Range<usize>,
     scene: Scene,
@@ -28,6 +48,8 @@ pub struct Chain {
     equalizer: Option<Equalizer>,
     pub(super) timing: Timing,
     pub(super) channel_count: usize,
+    /// One bit a channel.
+    pub(super) used_channels: u64,
     pub(super) delay_frames: usize,
     pub(super) tail_s: f32,
 }
@@ -35,22 +57,30 @@ pub struct Chain {
 impl Chain {
     /// The layouts' channels follow one another in the input.
     pub fn new(recipe: &Recipe, layouts: &[Layout], rate_hz: u32) -> Box<Self> {
+        Self::with_inputs(recipe, &Inputs::in_a_row(layouts), rate_hz)
+    }
+
+    pub fn with_inputs(recipe: &Recipe, inputs: &Inputs, rate_hz: u32) -> Box<Self> {
         let timing = Timing::new(rate_hz);
-        let delays = layouts.iter().flat_map(|&layout| {
+        let delays = inputs.layouts.iter().flat_map(|&(_, layout)| {
             [recipe.sound.mode, recipe.match_delay_of].map(|mode| modes::delay_frames(mode, layout, timing))
         });
-        let delay_frames = delays.max().unwrap_or(0);
-        let mut channel_count = 0;
-        let input = |&layout: &Layout| {
-            let mut scene = Scene::new(recipe, layout, delay_frames, timing);
+        let mut chain = Box::new(Self {
+            inputs: Vec::new(),
+            equalizer: recipe.correction.as_ref().map(|correction| Equalizer::new(correction, timing)),
+            timing,
+            channel_count: inputs.channel_count,
+            used_channels: 0,
+            delay_frames: delays.max().unwrap_or(0),
+            tail_s: room::tail_s(recipe),
+        });
+        for &(first, layout) in &inputs.layouts {
+            let mut scene = Scene::new(recipe, layout, chain.delay_frames, timing);
             let gain = matching_gain(&mut scene, recipe, layout, timing) * gain_of_db(recipe.sound.gain_db);
-            let first = channel_count;
-            channel_count += layout.channel_count();
-            Input { channels: first..channel_count, scene, gain }
-        };
-        let inputs = layouts.iter().map(input).collect();
-        let equalizer = recipe.correction.as_ref().map(|correction| Equalizer::new(correction, timing));
-        Box::new(Self { inputs, equalizer, timing, channel_count, delay_frames, tail_s: room::tail_s(recipe) })
+            chain.used_channels |= ((1 << layout.channel_count()) - 1) << first;
+            chain.inputs.push(Input { channels: first..first + layout.channel_count(), scene, gain });
+        }
+        chain
     }
 
     /// How much later than its input the output of an engine with this chain comes.

@@ -50,6 +50,10 @@ impl Handover {
         self.leaving = Some(leaving);
     }
 
+    pub fn used_channels(&self) -> u64 {
+        self.leaving.as_ref().map_or(0, |chain| chain.used_channels)
+    }
+
     pub fn finish_now(&mut self) {
         self.elapsed_hops = self.end_hops;
     }

@@ -23,7 +23,7 @@ use std::ops::Range;
 
 use glam::Quat;
 
-pub use chain::Chain;
+pub use chain::{Chain, Inputs};
 pub use layout::Layout;
 pub use sound::{Choice, Mode, PanLaw, Recipe, Room, Sound};
 pub use stage::SourceMap;
@@ -140,16 +140,23 @@ impl Engine {
             }
             let count = (hop - self.filled).min(frames - done);
             let part = self.filled..self.filled + count;
-            for (channel, samples) in self.input.channels_mut().enumerate() {
-                buffers.read(channel, done..done + count, &mut samples[part.clone()]);
+            for channel in self.used_channels() {
+                buffers.read(channel, done..done + count, &mut self.input.channel_mut(channel)[part.clone()]);
             }
             buffers.write(done..done + count, self.ears.all().pair().map(|ear| &ear[part.clone()]));
             (done, self.filled) = (done + count, part.end);
         }
     }
 
+    fn used_channels(&self) -> impl Iterator<Item = usize> + use<> {
+        let used = self.chain.used_channels | self.handover.used_channels();
+        (0..(u64::BITS - used.leading_zeros()) as usize).filter(move |channel| used >> channel & 1 == 1)
+    }
+
     fn process_hop(&mut self, head_to_world: Quat) {
-        dispatch!(self.level, _ => sanitize(self.input.samples_mut()));
+        dispatch!(self.level, _ => for channel in self.used_channels() {
+            sanitize(self.input.channel_mut(channel));
+        });
         let world_to_head = self.follower.follow(head_to_world);
         self.handover.process(&mut self.chain, &mut self.input, &world_to_head, &mut self.ears);
         self.limiter.process(&mut self.ears);

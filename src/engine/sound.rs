@@ -149,4 +149,10 @@ impl Recipe {
     pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
         Self { sound, head, correction: None, match_delay_of: sound.mode }
     }
+
+    /// How much quieter the output is than the input, by the gain and the equaliser.
+    pub fn cut_db(&self) -> f32 {
+        let correction_db = self.correction.as_ref().map_or(0.0, |correction| correction.midrange_db(48_000));
+        -self.sound.gain_db - correction_db as f32
+    }
 }

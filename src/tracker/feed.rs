@@ -2,8 +2,7 @@
 //!
 //! Ordinary threads share it under a lock. The audio thread only reads the triple buffer.
 
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::Sender;
 use glam::Quat;
@@ -12,18 +11,13 @@ use serde::{Deserialize, Serialize};
 use super::pose::motion::Motion;
 use super::pose::{Link, PoseSettings, Processor};
 use super::protocols::{Decoded, Decoder};
+use crate::clock::now_s;
 
 /// No tracker sends more. Packets past this rate, once the allowance is spent, are dropped.
 const FLOOD_PACKETS_S: f64 = 1000.0;
 const BURST_ALLOWANCE: f64 = 200.0;
 /// A lost tracker shows as stale for this long, and as being searched for after that.
 const STALE_SHOWN_S: f64 = 3.0;
-
-/// Seconds on the clock that packets and audio callbacks share. It makes no system call.
-pub fn now_s() -> f64 {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    START.elapsed().as_secs_f64()
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

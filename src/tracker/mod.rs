@@ -12,7 +12,7 @@ use std::thread::JoinHandle;
 use anyhow::{Context, Result};
 use tokio::sync::watch;
 
-pub use feed::{Event, Feed, State, TrackerStatus, now_s};
+pub use feed::{Event, Feed, State, TrackerStatus};
 pub use spec::Spec;
 
 use pose::PoseSettings;

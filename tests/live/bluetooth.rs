@@ -212,3 +212,15 @@ fn an_adapter_that_is_off_stays_off_and_the_last_tracker_needs_no_scan() {
     desktop.wait_for_status("/tracker/state", "tracking", 3.0);
     assert!(desktop.status()["tracker"]["name"] == "Nx Tracker 2" && bluez.world().scans == scans);
 }
+
+#[test]
+fn a_bluez_that_is_not_running_is_reported_and_never_called() {
+    let desktop = Desktop::new(1024);
+    let _monitor = desktop.spawn(&mut desktop.command("dbus-monitor --system"), "bus.log");
+    wait_until("the monitor listens", 5.0, || desktop.read("bus.log").contains("NameLost"));
+    let _daemon = desktop.daemon("--tracker auto");
+    wait_until("two looks", 10.0, || desktop.read("bus.log").matches("NameHasOwner").count() >= 2);
+    assert_has(desktop.status()["tracker"]["problem"].as_str().unwrap(), &["BlueZ is not running"]);
+    // A call would have the bus try to start it.
+    assert!(!desktop.read("bus.log").contains("destination=org.bluez"));
+}

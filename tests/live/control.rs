@@ -164,3 +164,13 @@ fn systemd_hears_of_readiness_life_and_the_end() {
     await_message("STOPPING=1");
     assert_has(&desktop.read("daemon.log"), &["<6>playing on headphones\n"]);
 }
+
+#[test]
+fn the_introspection_data_is_well_formed() {
+    let desktop = Desktop::new(1024);
+    let _daemon = desktop.daemon("");
+    let xml = desktop.run("busctl --user introspect --xml-interface org.outhead.Daemon1 /org/outhead/Daemon1");
+    let file = desktop.write("interface.xml", &xml);
+    succeed(desktop.command("xmllint --noout --nonet").arg(file));
+    assert_has(&xml, &["<interface name=\"org.outhead.Daemon1\">"]);
+}

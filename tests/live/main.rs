@@ -4,11 +4,16 @@
 mod support;
 
 mod bluetooth;
+mod configuration;
 mod control;
+mod filters;
 mod interactive;
+mod layouts;
 mod playing;
 mod pulseaudio;
+mod recovery;
 mod routing;
+mod safety;
 mod trackers;
 
 use support::desktop::Desktop;

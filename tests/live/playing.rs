@@ -7,11 +7,7 @@ use crate::support::signal::*;
 use crate::support::*;
 use crate::{centred_noise, on_both_backends};
 
-on_both_backends!(
-    the_volume_acts_once_and_outlasts_the_daemon,
-    the_level_holds_at_other_rates,
-    a_deep_cut_does_not_go_with_the_daemon
-);
+on_both_backends!(the_volume_acts_once_and_outlasts_the_daemon, the_level_holds_at_other_rates,);
 
 #[test]
 fn the_native_path_adds_under_5_ms_and_says_so() {
@@ -162,24 +158,6 @@ fn the_volume_acts_once_and_outlasts_the_daemon(backend: &str) {
         assert_near(level(), after, 5.9);
         // The next daemon must take up this volume, not the one that it last had.
         desktop.run("pactl set-sink-volume headphones 80%");
-    }
-}
-
-fn a_deep_cut_does_not_go_with_the_daemon(backend: &str) {
-    let desktop = Desktop::new(2048);
-    desktop.write("eq.txt", "Preamp: -7 dB\nFilter: ON LSC Fc 40 Hz Gain 6 dB Q 0.7");
-    let level = || loudness_lufs(&desktop.listen("headphones"), RATE);
-    for signal in [Signal::KILL, Signal::TERM, Signal::KILL] {
-        let mut daemon = desktop.daemon(&format!("--backend {backend} --make-default --gain -12 --eq eq.txt"));
-        desktop.wait_for_status("/is_default", true, 3.0);
-        wait_until("the volume is as the user left it", 3.0, || {
-            desktop.run("pactl get-sink-volume headphones").contains("100%")
-        });
-        let _player = desktop.play("auto", &centred_noise());
-        let before = level();
-        daemon.end_with(signal);
-        wait_until("the sink goes", 3.0, || !desktop.has_sink("outhead"));
-        assert_near(level(), before, 5.9);
     }
 }
 

@@ -8,12 +8,6 @@ use crate::support::process::Process;
 use crate::support::signal::*;
 use crate::support::*;
 
-fn desktop() -> Desktop {
-    let mut desktop = Desktop::without_audio();
-    desktop.start_pulseaudio();
-    desktop
-}
-
 /// Returns its module's number.
 fn add_sink(desktop: &Desktop, name: &str) -> String {
     desktop.run(&format!("pactl load-module module-null-sink sink_name={name} {NULL_SINK_FORMAT}"))
@@ -32,7 +26,7 @@ fn assert_rendered(desktop: &Desktop) {
 
 #[test]
 fn it_plays_as_the_default_but_never_into_itself_and_outlives_a_restart() {
-    let mut desktop = desktop();
+    let mut desktop = Desktop::on_pulseaudio();
     let mut daemon = desktop.daemon("");
     assert_eq!(desktop.status()["backend"], "cpal");
     let hard_left = spread(&pink(1.0, 1), &[1.0, 0.0]);
@@ -54,7 +48,7 @@ fn it_plays_as_the_default_but_never_into_itself_and_outlives_a_restart() {
 
 #[test]
 fn absent_headphones_mean_silence_until_they_return() {
-    let desktop = desktop();
+    let desktop = Desktop::on_pulseaudio();
     add_sink(&desktop, "speakers");
     let _daemon = desktop.daemon("--output headphones");
     let _player = play(&desktop, "--device=outhead", &spread(&pink(1.0, 1), &[1.0, 0.0]));
@@ -70,29 +64,42 @@ fn absent_headphones_mean_silence_until_they_return() {
 }
 
 #[test]
-fn the_volume_acts_once_and_outlasts_the_daemon() {
-    let desktop = desktop();
+fn the_volume_acts_once_and_none_is_lost_over_many_runs() {
+    let desktop = Desktop::on_pulseaudio();
     let level = || level_db(&desktop.listen("headphones"));
-    for signal in [Signal::TERM, Signal::KILL] {
-        desktop.run("pactl set-sink-volume headphones 80%");
+    let _player = play(&desktop, "", &centred_noise());
+    let mut levels_db = Vec::new();
+    for signal in [Signal::TERM, Signal::KILL, Signal::TERM] {
         let mut daemon = desktop.daemon("--make-default");
         desktop.wait_for_default("outhead");
-        let _player = play(&desktop, "", &centred_noise());
-        sleep_s(1.0);
-        let before = level();
+        wait_until("the headphones are at full volume", 8.0, || desktop.volume_db("headphones") > -0.1);
+        if levels_db.is_empty() {
+            levels_db.push(level() - 18.06);
+        }
         desktop.run("pactl set-sink-volume @DEFAULT_SINK@ 50%");
-        let after = level();
-        assert_near(after - before, -18.06, 0.6);
-
+        levels_db.push(level());
         daemon.end_with(signal);
         wait_until("the sink goes", 3.0, || !desktop.has_sink("outhead"));
-        assert_near(level(), after, 5.9);
+        assert_near(level(), levels_db[0], 5.0);
     }
+    assert!(levels_db.iter().all(|level_db| (level_db - levels_db[0]).abs() < 0.6), "{levels_db:?}");
+}
+
+#[test]
+fn a_filter_that_is_the_default_stays_in_the_path() {
+    let desktop = Desktop::on_pulseaudio();
+    desktop.run("pactl load-module module-remap-sink sink_name=swap master=headphones channels=2 channel_map=left,right master_channel_map=right,left remix=no");
+    desktop.run("pactl set-default-sink swap");
+    let _daemon = desktop.daemon("--make-default");
+    desktop.wait_for_default("outhead");
+    let _player = play(&desktop, "", &spread(&pink(1.0, 1), &[0.0, 1.0]));
+    assert_rendered(&desktop);
+    assert!(desktop.status()["output"] == "headphones" && desktop.status()["filter"] == "swap");
 }
 
 #[test]
 fn an_input_that_is_away_is_waited_for_without_leaking() {
-    let desktop = desktop();
+    let desktop = Desktop::on_pulseaudio();
     let module = add_sink(&desktop, "loop");
     let daemon = desktop.spawn_daemon("--input loop --output headphones");
     desktop.wait_for_status("/playing", true, 10.0);

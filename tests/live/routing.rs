@@ -12,6 +12,7 @@ on_both_backends!(
     it_waits_for_the_server_and_outlives_its_restart,
     the_default_is_taken_only_when_asked_and_given_back,
     profiles_go_with_the_device_and_loudspeakers_get_plain_sound,
+    headphones_that_connect_or_are_chosen_play,
 );
 
 fn seconds_until_sound(desktop: &Desktop) -> f64 {
@@ -113,7 +114,11 @@ fn the_default_is_taken_only_when_asked_and_given_back(backend: &str) {
     assert!((-20.0..-3.0).contains(&balance_db(&desktop.listen("headphones"))));
     drop(player);
     daemon.end_with(Signal::TERM);
-    assert_has(&desktop.run("pw-metadata 0 default.configured.audio.sink"), &["headphones"]);
+    // Nobody had chosen a default, so a better device still takes over.
+    desktop.wait_for_default("headphones");
+    desktop.add_sink("better", 2000);
+    desktop.wait_for_default("better");
+    desktop.remove_sink("better");
 
     let mut daemon = desktop.daemon(&format!("--backend {backend} --make-default"));
     desktop.wait_for_default("outhead");
@@ -172,4 +177,82 @@ fn a_sink_that_a_crash_has_left_is_taken_over() {
     assert_eq!(desktop.sinks().len(), 2);
     daemon.end_with(Signal::TERM);
     assert_eq!(desktop.sinks(), ["headphones"]);
+}
+
+const BLUETOOTH: &str = "device.api=bluez5 device.form-factor=headset node.link-group=its-own audio.position=[FL,FR]";
+
+fn headphones_that_connect_or_are_chosen_play(backend: &str) {
+    let desktop = Desktop::stock();
+    desktop.add_sink("line_out", 1500);
+    desktop.remove_sink("headphones");
+    let _daemon = desktop.daemon(&format!("--backend {backend} --make-default"));
+    let _player = desktop.play_as_program("", &centred_noise(), 2);
+    desktop.listen("line_out");
+    desktop.add_sink_with("bluez_output.AA_BB.1", &format!("priority.session=1010 {BLUETOOTH}"));
+    desktop.listen("bluez_output.AA_BB.1");
+
+    desktop.remove_sink("bluez_output.AA_BB.1");
+    desktop.wait_for_status("/output", (), 3.0);
+    assert_has(
+        &String::from_utf8_lossy(&run(&mut desktop.command("outhead doctor")).stdout),
+        &["FAIL  daemon", "is away"],
+    );
+    assert_has(&desktop.read("daemon.log"), &["is away"]);
+    desktop.run("pactl set-default-sink line_out");
+    desktop.wait_for_status("/output", "line_out", 3.0);
+}
+
+#[test]
+fn a_call_gets_the_headset_and_its_sound_and_profile_stay() {
+    let desktop = Desktop::stock();
+    desktop.configure("output = 'bluez_output.AA_BB.1'\n[profiles.'bluez_output.AA_BB.1#headset-output']\ngain = -1");
+    desktop.add_sink_with("bluez_output.AA_BB.1", BLUETOOTH);
+    desktop.run("pactl load-module module-null-sink sink_name=microphone media.class=Audio/Source/Virtual");
+    let _daemon = desktop.daemon("--make-default");
+    desktop.wait_for_default("outhead");
+    let _player = desktop.play_as_program("", &centred_noise(), 2);
+
+    let call = desktop.spawn(
+        &mut desktop.command("pw-record --media-role Communication --target microphone call.wav"),
+        "players.log",
+    );
+    let must_step_aside = desktop.run("wireplumber --version").contains("libwireplumber 0.4.");
+    desktop.wait_for_default(if must_step_aside { "bluez_output.AA_BB.1" } else { "outhead" });
+    assert_eq!(desktop.run("outhead doctor").contains("warn  calls"), must_step_aside);
+    // What the session manager then does to a real headset.
+    desktop.remove_sink("bluez_output.AA_BB.1");
+    desktop.add_sink_with("bluez_output.AA:BB", &BLUETOOTH.replace("FL,FR", "MONO"));
+    desktop.listen("bluez_output.AA:BB");
+    drop(call);
+    desktop.wait_for_default("outhead");
+    desktop.listen("bluez_output.AA:BB");
+    assert!(desktop.status()["output"] == "bluez_output.AA:BB" && desktop.status()["gain"] == -1);
+}
+
+#[test]
+fn a_program_that_is_moved_past_outhead_stays_there() {
+    let desktop = Desktop::stock();
+    let _daemon = desktop.daemon("--make-default");
+    let _player = desktop.play_as_program("", &spread(&pink(1.0, 1), &[1.0]), 1);
+    wait_until("it has its sink", 5.0, || desktop.run("pw-link --links").contains("outhead_mono:playback"));
+    let id = desktop.run("pactl list short sink-inputs").lines().last().unwrap().split('\t').next().unwrap().to_owned();
+    desktop.run(&format!("pactl move-sink-input {id} headphones"));
+    sleep_s(2.0);
+    assert_near(level_db(&desktop.listen("headphones")), level_db(&pink(1.0, 1)), 0.2);
+}
+
+#[test]
+fn blocks_are_short_only_while_a_tracker_tracks() {
+    let desktop = Desktop::stock();
+    let port = packets::free_port();
+    let _daemon = desktop.daemon(&format!("--make-default --tracker opentrack:{port}"));
+    let _player = desktop.play_as_program("", &centred_noise(), 2);
+    desktop.wait_for_status("/quantum", 2048, 5.0);
+    let head = packets::Sender::udp(port, packets::opentrack(0.0));
+    for (setting, quantum) in [("256", 256), ("off", 2048), ("128", 128)] {
+        desktop.run(&format!("outhead set tracking-quantum {setting}"));
+        desktop.wait_for_status("/quantum", quantum, 3.0);
+    }
+    drop(head);
+    desktop.wait_for_status("/quantum", 2048, 6.0);
 }

@@ -4,7 +4,9 @@ use std::alloc::{GlobalAlloc, Layout as MemoryLayout, System};
 use std::cell::Cell;
 use std::sync::Arc;
 
-use outhead::internal::{Change, Choice, Desk, Feed, Interleaved, Meters, bridge, head_to_world, parse_equalizer};
+use outhead::internal::{
+    Change, Choice, EngineHandle, Feed, Inputs, Interleaved, Meters, bridge, head_to_world, parse_equalizer,
+};
 use outhead::{Layout, Mode, Pose, Room};
 
 use crate::rig::*;
@@ -48,9 +50,9 @@ fn rendering_never_allocates_or_frees_whatever_changes() {
     let layouts = [Layout::Stereo, Layout::Surround714, Layout::Ambix3, Layout::Mono];
     let channel_count = layouts.iter().map(|layout| layout.channel_count()).sum::<usize>();
     let feed = Feed::new(crossbeam_channel::unbounded().0);
-    let desk = Desk::new(Rig::dry(Mode::Bypass).recipe, feed.clone());
-    let (mut renderer, mut output) = (desk.open(&layouts, RATE), vec![0.0; 2 * frames(0.3)]);
-    desk.meters.watched_until_s.set(1e9);
+    let engine = EngineHandle::new(Rig::dry(Mode::Bypass).recipe, feed.clone());
+    let (mut renderer, mut output) = (engine.open(&Inputs::in_a_row(&layouts), RATE), vec![0.0; 2 * frames(0.3)]);
+    engine.meters.watched_until_s.set(1e9);
     let loud = scaled(&pink(0.4 * channel_count as f64, 1), 30.0);
     let (mut sending, mut receiving) = bridge(44_100, RATE, Arc::<Meters>::default()).unwrap();
 
@@ -58,7 +60,7 @@ fn rendering_never_allocates_or_frees_whatever_changes() {
         let mut recipe =
             Rig::dry(mode).with(|sound| (sound.room, sound.reverb) = (Room::NAMES[step % 3].1, 0.5)).recipe;
         recipe.correction = Some(correction.clone());
-        desk.play(recipe, if step == 3 { Change::Cut } else { Change::Crossfade });
+        engine.play(recipe, if step == 3 { Change::Cut } else { Change::Crossfade });
         feed.mirror(head_to_world(Pose::new(50.0 * step as f32, 10.0, 5.0)));
         let calls = heap_calls(|| {
             for part in [0..1, 1..141, 141..frames(0.3), 0..64] {

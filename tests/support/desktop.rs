@@ -60,6 +60,21 @@ impl Desktop {
         desktop
     }
 
+    /// With the limits for the quantum that PipeWire comes with.
+    pub fn stock() -> Self {
+        let mut desktop = Self::without_audio();
+        desktop.start_audio_with("");
+        desktop.add_sink("headphones", 1000);
+        desktop.wait_for_default("headphones");
+        desktop
+    }
+
+    pub fn on_pulseaudio() -> Self {
+        let mut desktop = Self::without_audio();
+        desktop.start_pulseaudio();
+        desktop
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -131,9 +146,12 @@ impl Desktop {
     }
 
     pub fn start_audio(&mut self, quantum: u32) {
-        let clock = format!(
+        self.start_audio_with(&format!(
             "default.clock.quantum = {quantum} default.clock.min-quantum = {quantum} default.clock.max-quantum = {quantum}"
-        );
+        ));
+    }
+
+    fn start_audio_with(&mut self, clock: &str) {
         self.write(
             "config/pipewire/pipewire.conf.d/test.conf",
             format!("context.properties = {{ default.clock.rate = {RATE} {clock} vm.overrides = {{}} }}"),
@@ -188,6 +206,29 @@ impl Desktop {
         self.audio[1].end_with(Signal::TERM);
         meanwhile(self);
         self.audio[1] = self.start_service(&mut self.command(SERVICES[1].0), SERVICES[1].1);
+    }
+
+    pub fn server(&self) -> &Process {
+        &self.audio[0]
+    }
+
+    pub fn session_manager(&self) -> &Process {
+        &self.audio[1]
+    }
+
+    /// A virtual sink called `name` that passes its sound on. `output` holds properties of its output.
+    pub fn add_filter(&self, name: &str, output: &str) -> Process {
+        let mut command = self.command("pw-loopback --channel-map [FL,FR]");
+        command.arg(format!("--capture-props=media.class=Audio/Sink node.name={name}"));
+        command.arg(format!("--playback-props=node.name={name}_out node.passive=true {output}"));
+        let filter = self.spawn(&mut command, "services.log");
+        wait_until("the filter appears", 10.0, || self.has_sink(name));
+        filter
+    }
+
+    pub fn volume_db(&self, sink: &str) -> f64 {
+        let line = self.run(&format!("pactl get-sink-volume {sink}"));
+        line.split('/').nth(2).unwrap().split_whitespace().next().unwrap().parse().unwrap()
     }
 
     pub fn stop_audio(&mut self) {

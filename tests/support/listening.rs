@@ -8,7 +8,7 @@ use rustix::process::Signal;
 
 use super::desktop::Desktop;
 use super::process::Process;
-use super::signal::{RATE, difference, ear, floats, frames, lag, write_wav};
+use super::signal::{RATE, difference, ear, floats, frames, lag, level_db, write_wav};
 use super::{run, wait_until};
 
 impl Desktop {
@@ -29,6 +29,25 @@ impl Desktop {
             &self.wav(&name, &stereo.repeat((2 * frames(90.0)).div_ceil(stereo.len()))),
             &format!("--target {sink}"),
         )
+    }
+
+    /// As most programs play: by PulseAudio's protocol, with a long buffer. `flags` are paplay's.
+    pub fn play_as_program(&self, flags: &str, samples: &[f32], channel_count: u16) -> Process {
+        let file = self.path(&format!("played-{}.wav", fastrand::u32(..)));
+        let repeats = (usize::from(channel_count) * frames(90.0)).div_ceil(samples.len());
+        write_wav(&file, &samples.repeat(repeats), channel_count, RATE, 0);
+        self.spawn(self.command(&format!("paplay {flags}")).arg(file), "players.log")
+    }
+
+    /// By how much the loudest 2 ms, during `work` and a while after, exceed the level of a steady tone before.
+    #[track_caller]
+    pub fn rise_db(&self, sink: &str, work: impl FnOnce()) -> f64 {
+        let before_db = level_db(&self.listen(sink));
+        let heard = self.record_during(sink, || {
+            work();
+            super::sleep_s(1.0);
+        });
+        heard.chunks_exact(2 * frames(0.002)).map(level_db).fold(f64::MIN, f64::max) - before_db
     }
 
     pub fn recorder(&self, sink: &str) -> Recorder {

@@ -6,11 +6,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::excerpt::Excerpt;
-use crate::audio::desk::Renderer;
-use crate::audio::portable::bridge::Frame;
+use crate::audio::cpal::bridge::Frame;
+use crate::audio::engine_handle::LiveEngine;
+use crate::clock::now_s;
 use crate::dsp::ease;
 use crate::engine::Interleaved;
-use crate::tracker::now_s;
 
 pub const SHORTEST_LOOP_S: f64 = 0.5;
 const FADE_S: f32 = 0.01;
@@ -43,7 +43,7 @@ pub struct Playhead {
     samples: Arc<Vec<f32>>,
     channel_count: usize,
     transport: Arc<Transport>,
-    renderer: Renderer,
+    renderer: LiveEngine,
     block: Vec<f32>,
     fade_frames: usize,
     /// From 0 (silent) to `fade_frames`.
@@ -51,7 +51,7 @@ pub struct Playhead {
 }
 
 impl Playhead {
-    pub fn new(excerpt: &Excerpt, transport: Arc<Transport>, renderer: Renderer) -> Self {
+    pub fn new(excerpt: &Excerpt, transport: Arc<Transport>, renderer: LiveEngine) -> Self {
         let (channel_count, fade_frames) = (excerpt.layout.channel_count(), (FADE_S * excerpt.rate_hz as f32) as usize);
         let block = vec![0.0; BLOCK_FRAMES * channel_count];
         Self {

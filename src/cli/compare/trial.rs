@@ -12,11 +12,12 @@ use super::playhead::{Playhead, SHORTEST_LOOP_S, Transport};
 use super::scores::ScoreSheet;
 use super::versions::Version;
 use super::view;
-use crate::audio::desk::{Change, Desk};
+use crate::audio::engine_handle::{Change, EngineHandle};
 use crate::cli::head_source::HeadSource;
 use crate::cli::player::Player;
 use crate::cli::terminal::Screen;
-use crate::config::file::DeviceId;
+use crate::config::DeviceId;
+use crate::engine::Inputs;
 use crate::engine::{Mode, Recipe};
 
 /// Short, because a daemon's tracker is passed on at this pace.
@@ -48,7 +49,7 @@ pub struct Trial<'a> {
     pub place: (usize, usize),
     pub transport: Arc<Transport>,
     reference: Recipe,
-    desk: Desk,
+    engine: EngineHandle,
     head: &'a HeadSource,
     player: Player,
 }
@@ -66,11 +67,15 @@ impl<'a> Trial<'a> {
         fastrand::shuffle(&mut hidden);
         let mut reference = versions[0].recipe.clone();
         reference.sound.mode = Mode::Bypass;
-        let (desk, transport) = (Desk::new(reference.clone(), head.feed.clone()), Arc::<Transport>::default());
+        let (engine, transport) =
+            (EngineHandle::new(reference.clone(), head.feed.clone()), Arc::<Transport>::default());
         let whole = 0..excerpt.frames();
         transport.set_range(&whole);
-        let mut playhead =
-            Playhead::new(&excerpt, Arc::clone(&transport), desk.open(&[excerpt.layout], excerpt.rate_hz));
+        let mut playhead = Playhead::new(
+            &excerpt,
+            Arc::clone(&transport),
+            engine.open(&Inputs::in_a_row(&[excerpt.layout]), excerpt.rate_hz),
+        );
         let player = Player::start(output, excerpt.rate_hz, move |frames| playhead.fill(frames))?;
         let mut trial = Self {
             excerpt,
@@ -82,7 +87,7 @@ impl<'a> Trial<'a> {
             place,
             transport,
             reference,
-            desk,
+            engine,
             head,
             player,
         };
@@ -93,9 +98,9 @@ impl<'a> Trial<'a> {
     pub fn run(mut self, screen: &mut Screen, sheet: &mut ScoreSheet) -> Result<Ending> {
         loop {
             self.player.check()?;
-            self.desk.tidy();
+            self.engine.tidy();
             self.is_tracking = self.head.poll().is_some();
-            self.head.feed.set_sound_delay(self.desk.latency_s() as f32);
+            self.head.feed.set_sound_delay(self.engine.latency_s() as f32);
             screen.draw(|frame| view::draw(frame, &self))?;
             if let Some(ending) = screen.key(TICK)?.map(|key| self.press(key, sheet)).transpose()?.flatten() {
                 return Ok(ending);
@@ -139,7 +144,7 @@ impl<'a> Trial<'a> {
         self.typed.clear();
         let mut recipe = version.map_or(&self.reference, |index| &self.hidden[index].version.recipe).clone();
         recipe.sound.gain_db += version.map_or(0.0, |index| self.hidden[index].match_db);
-        self.desk.play(recipe, Change::Crossfade);
+        self.engine.play(recipe, Change::Crossfade);
     }
 
     fn score(&mut self, sheet: &mut ScoreSheet) -> Result<()> {

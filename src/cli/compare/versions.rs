@@ -5,7 +5,7 @@ use anyhow::Result;
 use crate::cli::report::UsageError;
 use crate::config::Settings;
 use crate::config::assets::Assets;
-use crate::config::file::working_folder;
+use crate::config::folders::working_folder;
 use crate::config::keys::HRTF;
 use crate::engine::{Choice, Mode, Recipe, Sound};
 

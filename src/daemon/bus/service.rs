@@ -11,9 +11,10 @@ use zbus::fdo;
 use zbus::object_server::SignalEmitter;
 
 use super::{NAME, PATH};
-use crate::audio::desk::Desk;
+use crate::audio::engine_handle::EngineHandle;
 use crate::config::assets::Assets;
 use crate::config::{Settings, keys};
+use crate::daemon::announcement::Announcement;
 use crate::daemon::status::Levels;
 use crate::daemon::supervisor::{Request, Saving, Supervisor};
 use crate::dsp::frames::Timing;
@@ -22,16 +23,11 @@ use crate::tracker::transports::new_runtime;
 
 const RETRY: Duration = Duration::from_secs(3);
 
-pub enum Announcement {
-    Setting(&'static str, String),
-    Status(String),
-}
-
 #[derive(Clone)]
 struct Control {
     requests: Sender<Request>,
     assets: Arc<Assets>,
-    desk: Arc<Desk>,
+    engine: Arc<EngineHandle>,
 }
 
 fn refusal(error: anyhow::Error) -> fdo::Error {
@@ -60,7 +56,7 @@ impl Control {
         let names_head = key.name == keys::HRTF.name
             && (key.set)(&mut settings, value.trim(), &std::env::home_dir().unwrap_or_else(|| Path::new("/").into()))
                 .is_ok();
-        let (assets, timing) = (Arc::clone(&self.assets), Timing::new(self.desk.rate_hz()));
+        let (assets, timing) = (Arc::clone(&self.assets), Timing::new(self.engine.rate_hz()));
         let load = move || assets.head(settings.hrtf.as_deref()).inspect(|head| drop(head.filters(timing)));
         let _head = match names_head {
             true => {
@@ -74,7 +70,9 @@ impl Control {
 
 #[zbus::interface(name = "org.outhead.Daemon1")]
 impl Control {
-    /// Everything that `outhead status --json` prints.
+    // These comments land in an XML comment of the introspection data, which cannot hold two hyphens in a row.
+
+    /// The status, as JSON.
     async fn status(&self) -> fdo::Result<String> {
         json(&self.ask(Supervisor::status).await?)
     }
@@ -124,7 +122,7 @@ impl Control {
 
     /// Peak levels and the sources in the music, as JSON.
     fn levels(&self) -> fdo::Result<String> {
-        json(&Levels::read(&self.desk.meters))
+        json(&Levels::read(&self.engine.meters))
     }
 
     /// A setting has a new value, for whatever reason.
@@ -139,10 +137,10 @@ impl Control {
 pub(in crate::daemon) fn start(
     requests: Sender<Request>,
     assets: Arc<Assets>,
-    desk: Arc<Desk>,
+    engine: Arc<EngineHandle>,
     mut announcements: mpsc::Receiver<Announcement>,
 ) -> Result<()> {
-    let (control, runtime) = (Control { requests, assets, desk }, new_runtime()?);
+    let (control, runtime) = (Control { requests, assets, engine }, new_runtime()?);
     let serve_for_ever = async move {
         let mut has_warned = false;
         while let Err(error) = serve(control.clone(), &mut announcements).await {

@@ -1,21 +1,18 @@
 //! Changes of settings: checked whole, and then taken up whole.
 
-use std::sync::Arc;
-
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Supervisor;
-use crate::audio::backend::{self, BackendThread};
-use crate::audio::desk::Change;
-use crate::audio::desktop::Desktop;
-use crate::audio::is_own_sink;
+use crate::audio::{Command, connect};
 use crate::config::Settings;
-use crate::config::assets::check_tracker;
+use crate::config::assets::{CheckedFiles, check_tracker};
+use crate::config::file::Config;
 use crate::config::keys::{self, Key};
 use crate::config::save::save;
-use crate::daemon::layers::Layers;
-use crate::daemon::safety_net::{SafetyNet, parting_gain};
-use crate::engine::{Choice, Mode, Recipe};
+use crate::daemon::announcement::Announcement;
+use crate::daemon::loader::Job;
+use crate::engine::{Choice, Mode};
+use crate::routing::is_own_sink;
 
 /// Where `set` writes a setting, beside playing it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,104 +29,114 @@ pub(super) fn check(settings: &Settings, earlier: Option<&Settings>) -> Result<(
             "the output cannot be {name}, which is outhead's own sink; name the headphones, as `outhead devices` lists them"
         );
     }
-    if earlier.is_none_or(|earlier| earlier.sinks != settings.sinks) {
-        backend::check(&settings.sinks)?;
+    if earlier.is_none_or(|earlier| earlier.capture != settings.capture) {
+        connect::check(&settings.capture)?;
     }
-    if earlier.is_none_or(|earlier| earlier.source.spec != settings.source.spec) {
-        check_tracker(settings)
-    } else {
-        Ok(())
-    }
+    Ok(())
 }
 
 impl Supervisor {
     pub(super) fn reload(&mut self) {
-        let mut layers = self.layers.clone();
-        self.config_problem =
-            layers.reload().and_then(|()| self.adopt(layers, None, |_| Ok(()))).err().map(|error| format!("{error:#}"));
-        match &self.config_problem {
-            Some(problem) => log::error!("{problem} (the running settings stay)"),
-            None => log::info!("reloaded {}", self.layers.location.path.display()),
+        match self.read_config() {
+            Ok(()) => {
+                self.config_problem = None;
+                log::info!("reloaded {}", self.layers.location.path.display());
+            }
+            Err(error) => {
+                let problem = format!("{error:#} (the running settings stay)");
+                log::error!("{problem}");
+                self.config_problem = Some(problem);
+            }
         }
+        self.apply_settings(CheckedFiles::default());
     }
 
-    pub fn set(&mut self, key: &'static Key, text: &str, saving: Saving) -> Result<()> {
+    fn read_config(&mut self) -> Result<()> {
         let mut layers = self.layers.clone();
-        layers.set(key, text)?;
-        let profile = match saving {
-            Saving::InProfile => {
-                ensure!(key.fits_profile(), "{} cannot stand in a profile; save it without --profile", key.name);
-                let device = layers
-                    .device()
-                    .context("there is no output yet whose profile could hold it; connect the headphones")?;
-                Some(layers.profile_with(None).map_or_else(|| device.profile_name(), str::to_owned))
-            }
-            _ => layers.profile_with(Some(key)).map(str::to_owned),
-        };
-        let location = layers.location.clone();
-        self.adopt(layers, Some(key), |settings| {
-            if saving == Saving::No { Ok(()) } else { save(&location, profile.as_deref(), key, settings) }
-        })
+        match Config::load_if_written(&layers.location)? {
+            Some(config) => layers.replace_config(config),
+            // The defaults could be much louder, and the file may only be on its way back.
+            None if layers.has_config() => bail!("{} is missing or empty", layers.location.describe()),
+            None => {}
+        }
+        check(&layers.settings(), Some(&self.settings))?;
+        self.layers = layers;
+        Ok(())
+    }
+
+    /// A bad file under another key is no reason to refuse.
+    pub fn set(&mut self, key: &'static Key, text: &str, saving: Saving) -> Result<()> {
+        let profile = self.profile_to_save_in(key, saving)?;
+        let mut layers = self.layers.clone();
+        layers.set(key, text, saving == Saving::InProfile)?;
+        let settings = layers.settings();
+        check(&settings, Some(&self.settings))?;
+        let mut checked = CheckedFiles::default();
+        if key.name == keys::HRTF.name {
+            checked.head = Some(self.assets.head(settings.hrtf.as_deref())?);
+        } else if key.name == keys::EQ.name {
+            checked.correction = self.assets.correction(settings.eq.as_deref())?;
+        } else if key.name == keys::TRACKER.name {
+            check_tracker(&settings)?;
+        }
+        if saving != Saving::No {
+            ensure!(
+                !layers.has_config() || Config::load_if_written(&layers.location)?.is_some(),
+                "{} is missing or empty, and a new one would replace the running settings; put it back, or restart outhead",
+                layers.location.describe()
+            );
+            save(&layers.location, profile.as_deref(), key, &settings)?;
+        }
+        self.layers = layers;
+        self.apply_settings(checked);
+        Ok(())
+    }
+
+    fn profile_to_save_in(&self, key: &Key, saving: Saving) -> Result<Option<String>> {
+        if saving != Saving::InProfile {
+            return Ok(self.layers.profile_with(Some(key)).map(str::to_owned));
+        }
+        ensure!(key.fits_profile(), "{} cannot stand in a profile; save it without --profile", key.name);
+        let device = self
+            .layers
+            .device()
+            .context("there is no output yet whose profile could hold it; connect the headphones")?;
+        Ok(Some(self.layers.profile_with(None).map_or_else(|| device.profile_name(), str::to_owned)))
     }
 
     /// Returns the new mode.
     pub fn toggle(&mut self) -> Result<&'static str> {
         let mode = if self.settings.sound.mode == Mode::Bypass { self.last_mode } else { Mode::Bypass };
-        self.set(&keys::MODE, mode.name(), Saving::No).map(|()| mode.name())
+        self.set(&keys::MODE, mode.name(), Saving::No)?;
+        Ok(mode.name())
     }
 
-    /// Takes up new layers if all that they name can be used and `commit` succeeds, or else nothing.
-    /// When one key has `changed`, a bad file under another is no reason to refuse.
-    fn adopt(
-        &mut self,
-        layers: Layers,
-        changed: Option<&Key>,
-        commit: impl FnOnce(&Settings) -> Result<()>,
-    ) -> Result<()> {
-        let settings = layers.settings();
-        check(&settings, Some(&self.settings))?;
-        // Held until they play, so that they are loaded once.
-        let concerns = |key: &Key| changed.is_none_or(|changed| changed.name == key.name);
-        let _head = concerns(&keys::HRTF).then(|| self.assets.head(settings.hrtf.as_deref())).transpose()?;
-        let _correction = concerns(&keys::EQ).then(|| self.assets.correction(settings.eq.as_deref())).transpose()?;
-        commit(&settings)?;
-        self.layers = layers;
-        if settings.sinks != self.settings.sinks {
-            // Programs fall back to the device until the new sinks are there.
-            self.safety_net = SafetyNet::default();
-            self.backend.stop();
-            self.backend = BackendThread::start(settings.sinks.clone(), Arc::clone(&self.desk))?;
-            (self.connected, self.desktop) = (None, Desktop::default());
+    /// Hands the current settings to everything that goes by them.
+    pub(super) fn apply_settings(&mut self, checked: CheckedFiles) {
+        let earlier = std::mem::replace(&mut self.settings, self.layers.settings());
+        let settings = &self.settings;
+        if settings.sound.mode != Mode::Bypass {
+            self.last_mode = settings.sound.mode;
         }
-        self.bring_in_step();
-        Ok(())
-    }
-
-    /// Sends the current settings to the engine, if they sound different from what it plays.
-    pub(super) fn play(&mut self, earlier: &Settings, has_moved: bool) {
-        let Settings { mut sound, hrtf, eq, .. } = self.settings.clone();
-        if sound.mode != Mode::Bypass {
-            self.last_mode = sound.mode;
+        self.backend.commands.send(Command::Wishes(self.layers.wishes()));
+        if settings.capture != earlier.capture {
+            self.backend.commands.send(Command::Capture(settings.capture.clone()));
         }
-        // A file that has gone bad while it plays is kept as it was read. A bad one in a new
-        // device's profile must not leave the last device's in its place.
-        let go_without = |error: anyhow::Error| log::error!("{error:#}; playing without it");
-        let head = self.assets.head(hrtf.as_deref()).unwrap_or_else(|error| {
-            let builtin = (hrtf != earlier.hrtf).then(|| go_without(error)).and_then(|()| self.assets.head(None).ok());
-            builtin.unwrap_or_else(|| Arc::clone(&self.playing.head))
+        self.tracker.configure(&settings.source, settings.pose);
+        let files = [Some(&self.layers.location.path), settings.hrtf.as_ref(), settings.eq.as_ref()];
+        self.file_watcher.watch(files.into_iter().flatten().cloned().collect());
+        self.loader.load(Job {
+            route: self.loaded_route.clone(),
+            sound: settings.sound,
+            hrtf: settings.hrtf.clone(),
+            eq: settings.eq.clone(),
+            match_delay_of: self.last_mode,
+            _checked: checked,
         });
-        let correction = self.assets.correction(eq.as_deref()).unwrap_or_else(|error| {
-            (eq != earlier.eq).then(|| go_without(error)).map_or_else(|| self.playing.correction.clone(), |()| None)
-        });
-        let is_plain = self.route.as_ref().is_some_and(|route| route.is_plain);
-        if is_plain {
-            sound.mode = Mode::Bypass;
-        }
-        let recipe =
-            Recipe { sound, head, correction: correction.filter(|_| !is_plain), match_delay_of: self.last_mode };
-        if recipe != self.playing {
-            (self.parting_gain, self.playing) = (parting_gain(&recipe), recipe.clone());
-            self.desk.play(recipe, if has_moved { Change::Cut } else { Change::Crossfade });
+        for key in keys::ALL {
+            if key.text(&earlier) != key.text(settings) {
+                self.announce(Announcement::Setting(key.name, key.text(settings)));
+            }
         }
     }
 }

@@ -1,8 +1,9 @@
-//! The daemon's main thread. It owns the settings, and keeps everything else in step with them.
+//! The daemon's main thread. It owns the settings, and hands them to everything else.
 
 mod changes;
 mod report;
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,19 +14,20 @@ use tokio::sync::mpsc;
 
 pub use changes::Saving;
 
-use super::bus::service::Announcement;
-use super::default_sink::DefaultClaim;
+use super::announcement::Announcement;
+use super::file_watcher::FileWatcher;
 use super::layers::Layers;
-use super::safety_net::{SafetyNet, parting_gain};
+use super::loader::Loader;
 use super::status::{CpuMeter, Status};
-use crate::audio::backend::{self, BackendThread, Command};
-use crate::audio::desk::Desk;
-use crate::audio::desktop::{Desktop, Output};
-use crate::audio::router::{Route, Router};
-use crate::config::assets::Assets;
-use crate::config::state::Memory;
-use crate::config::{Backend, DeviceKind, Settings, keys};
-use crate::engine::{Mode, Recipe};
+use crate::audio::backend::BackendThread;
+use crate::audio::engine_handle::EngineHandle;
+use crate::audio::guard::Guard;
+use crate::audio::{Report, RoutingStatus};
+use crate::config::Settings;
+use crate::config::assets::{Assets, CheckedFiles};
+use crate::config::state::{self, StateKey};
+use crate::engine::Mode;
+use crate::routing::Route;
 use crate::tracker::{self, Feed, State, Tracker};
 
 pub enum Request {
@@ -36,26 +38,24 @@ pub enum Request {
 
 // Fields drop in this order, so that the device gets its sound back before anything slow happens.
 pub struct Supervisor {
-    safety_net: SafetyNet,
     backend: BackendThread,
     tracker: Tracker,
     pub feed: Feed,
     tracker_events: Receiver<tracker::Event>,
-    desk: Arc<Desk>,
+    engine: Arc<EngineHandle>,
     assets: Arc<Assets>,
+    loader: Loader,
+    file_watcher: FileWatcher,
     layers: Layers,
     pub settings: Settings,
-    playing: Recipe,
-    parting_gain: Option<f32>,
     /// What `toggle` returns to.
     last_mode: Mode,
-    connected: Option<Backend>,
-    desktop: Desktop,
-    router: Router,
-    route: Option<Route>,
-    claim: DefaultClaim,
-    server_problem: Option<String>,
+    /// The route that the back end has last asked for the sound of.
+    loaded_route: Option<Route>,
+    routing: RoutingStatus,
     config_problem: Option<String>,
+    file_problem: Option<String>,
+    is_ready: bool,
     cpu: CpuMeter,
     announcer: mpsc::Sender<Announcement>,
     announced: Status,
@@ -67,46 +67,52 @@ fn notify_systemd(state: NotifyState<'_>) {
 }
 
 impl Supervisor {
-    pub fn new(layers: Layers, assets: Arc<Assets>, announcer: mpsc::Sender<Announcement>) -> Result<Self> {
+    pub fn new(
+        layers: Layers,
+        assets: Arc<Assets>,
+        guard: Guard,
+        announcer: mpsc::Sender<Announcement>,
+    ) -> Result<Self> {
         let settings = layers.settings();
         changes::check(&settings, None)?;
-        let playing = assets.recipe(&settings)?;
+        // The loader tries these files again, and reports what is wrong with them.
+        let (recipe, _problems) = assets.recipe_without_bad_files(&settings)?;
         let (events, tracker_events) = bounded(64);
         let feed = Feed::new(events);
-        let desk = Arc::new(Desk::new(playing.clone(), feed.clone()));
-        Ok(Self {
-            safety_net: SafetyNet::default(),
-            parting_gain: parting_gain(&playing),
-            backend: BackendThread::start(settings.sinks.clone(), Arc::clone(&desk))?,
-            tracker: Tracker::start(feed.clone(), settings.source.clone(), settings.pose, Memory::BleAddress.recall())?,
-            last_mode: Some(settings.sound.mode).filter(|&mode| mode != Mode::Bypass).unwrap_or_default(),
-            router: Router::new(Memory::Output.recall()),
+        let engine = Arc::new(EngineHandle::new(recipe.clone(), feed.clone()));
+        let backend = BackendThread::start(settings.capture.clone(), layers.wishes(), Arc::clone(&engine), guard)?;
+        let mut supervisor = Self {
+            tracker: Tracker::start(feed.clone(), settings.source.clone(), settings.pose, StateKey::BleAddress.read())?,
+            loader: Loader::start(Arc::clone(&assets), recipe, Arc::clone(&engine), backend.commands.clone())?,
+            file_watcher: FileWatcher::start()?,
+            backend,
             feed,
             tracker_events,
-            desk,
+            engine,
             assets,
             layers,
             settings,
-            playing,
-            connected: None,
-            desktop: Desktop::default(),
-            route: None,
-            claim: DefaultClaim::default(),
-            server_problem: None,
+            last_mode: Mode::default(),
+            loaded_route: None,
+            routing: RoutingStatus::default(),
             config_problem: None,
+            file_problem: None,
+            is_ready: false,
             cpu: CpuMeter::default(),
             announcer,
             announced: Status::default(),
-        })
+        };
+        supervisor.apply_settings(CheckedFiles::default());
+        Ok(supervisor)
     }
 
-    pub fn desk(&self) -> Arc<Desk> {
-        Arc::clone(&self.desk)
+    pub fn engine(&self) -> Arc<EngineHandle> {
+        Arc::clone(&self.engine)
     }
 
     pub fn run(mut self, requests: &Receiver<Request>) -> Result<()> {
         let watchdog_interval = sd_notify::watchdog_enabled().map_or(Duration::MAX, |limit| limit / 3);
-        let (mut fed_at, mut is_ready) = (Instant::now(), false);
+        let mut watchdog_fed_at = Instant::now();
         loop {
             // A tracker going stale is the one change that nobody sends.
             let tick = Duration::from_millis(if self.announced.tracker.state == State::Tracking { 250 } else { 2000 });
@@ -116,102 +122,66 @@ impl Supervisor {
                     Request::Reload => self.reload(),
                     Request::Call(call) => call(&mut self),
                 },
-                recv(self.backend.events) -> event => {
-                    self.on_backend(event.context("the audio back end has failed")?);
-                    // Waiting for a server or for headphones is being ready too.
-                    if !is_ready && (self.desktop.has_own_sink || self.server_problem.is_some() || self.settings.sinks.input.is_some()) {
-                        is_ready = true;
-                        notify_systemd(NotifyState::Ready);
-                    }
-                },
+                recv(self.backend.reports) -> report => self.on_report(report.context("the audio back end has failed")?),
+                recv(self.loader.problems) -> problem => self.on_files_loaded(problem.context("the loader has failed")?),
+                recv(self.file_watcher.changes) -> path => self.on_file_changed(&path.context("the file watcher has failed")?),
                 recv(self.tracker_events) -> event => if let Ok(tracker::Event::Found { ble_address }) = event {
-                    Memory::BleAddress.store(&ble_address);
+                    state::write(&[(StateKey::BleAddress, Some(ble_address))]);
                 },
-                default(tick.min(watchdog_interval)) => if !std::mem::replace(&mut is_ready, true) {
-                    notify_systemd(NotifyState::Ready);
-                },
+                default(tick.min(watchdog_interval)) => self.report_ready(),
             }
-            self.desk.tidy();
+            self.engine.tidy();
             self.announce_status();
-            if fed_at.elapsed() >= watchdog_interval && self.backend.is_responsive() {
-                fed_at = Instant::now();
+            if watchdog_fed_at.elapsed() >= watchdog_interval && self.backend.is_responsive() {
+                watchdog_fed_at = Instant::now();
                 notify_systemd(NotifyState::Watchdog);
             }
         }
         notify_systemd(NotifyState::Stopping);
-        self.safety_net = SafetyNet::default();
-        self.claim_default(false);
         Ok(())
     }
 
-    fn on_backend(&mut self, event: backend::Event) {
-        match event {
-            backend::Event::Desktop(backend, desktop) => {
-                (self.connected, self.desktop, self.server_problem) = (Some(backend), desktop, None)
-            }
-            backend::Event::Disconnected(problem) => {
-                (self.connected, self.desktop, self.server_problem) = (None, Desktop::default(), Some(problem))
-            }
+    fn report_ready(&mut self) {
+        if !self.is_ready {
+            self.is_ready = true;
+            notify_systemd(NotifyState::Ready);
         }
-        self.bring_in_step();
     }
 
-    /// Routes the sound, and plays the settings for wherever it goes.
-    fn bring_in_step(&mut self) {
-        let routing = self.layers.settings().routing;
-        let chosen = self.router.wanted(&routing).or(self.desktop.default_sink.as_deref()).map(str::to_owned);
-        let kind_of = |output: &Output| match self
-            .layers
-            .kind_of(&output.id, chosen.as_ref().is_some_and(|name| output.is_called(name)))
-        {
-            DeviceKind::Unknown => output.guess_kind(),
-            kind => kind,
-        };
-        let route = self.router.route(&self.desktop, &routing, kind_of);
-        let has_moved =
-            route.as_ref().map(|route| &route.output.id) != self.route.as_ref().map(|route| &route.output.id);
-        if let Some(route) = &route {
-            self.layers.move_to(&route.output.id);
+    fn on_report(&mut self, report: Report) {
+        match report {
+            Report::Load(route) => {
+                let note = if route.is_plain { ", unprocessed: it is not headphones" } else { "" };
+                log::info!("playing on {}{note}", route.output.profile_name());
+                self.layers.move_to(&route.output);
+                self.loaded_route = Some(route);
+                self.apply_settings(CheckedFiles::default());
+            }
+            Report::Status(routing) => {
+                if let Some(problem) = routing.problem.as_ref().filter(|_| routing.problem != self.routing.problem) {
+                    log::warn!("{problem} (waiting)");
+                }
+                // Waiting for a server is being ready too.
+                if routing.has_own_sink || routing.backend.is_none() || self.settings.capture.input.is_some() {
+                    self.report_ready();
+                }
+                self.routing = routing;
+            }
         }
-        self.route = route;
+    }
 
-        let earlier = std::mem::replace(&mut self.settings, self.layers.settings());
-        self.tracker.configure(&self.settings.source, self.settings.pose);
-        self.play(&earlier, has_moved);
-        // Only now, so that loudspeakers never hear the headphones' sound.
-        self.backend.send(if has_moved {
-            Command::PlayTo(self.output_name().map(str::to_owned))
+    fn on_files_loaded(&mut self, problem: Option<String>) {
+        if let Some(problem) = problem.as_ref().filter(|_| problem != self.file_problem) {
+            log::error!("{problem}");
+        }
+        self.file_problem = problem;
+    }
+
+    fn on_file_changed(&mut self, path: &Path) {
+        if path == self.layers.location.path {
+            self.reload();
         } else {
-            Command::Refresh
-        });
-        self.claim_default(self.settings.routing.make_default);
-        let through_us = self.route.as_ref().filter(|_| self.desktop.defaults_to_us());
-        self.safety_net.update(through_us.map(|route| route.output.id.name.as_str()), self.parting_gain);
-        self.safety_net.restore();
-
-        if let Some(route) = self.route.as_ref().filter(|_| has_moved) {
-            log::info!(
-                "playing on {}{}",
-                route.output.id.profile_name(),
-                if route.is_plain { ", unprocessed: it is not headphones" } else { "" }
-            );
-            if !route.is_plain {
-                Memory::Output.store(&route.output.id.name);
-            }
-        }
-        for key in keys::ALL.iter().filter(|key| key.text(&earlier) != key.text(&self.settings)) {
-            self.announce(Announcement::Setting(key.name, key.text(&self.settings)));
-        }
-    }
-
-    fn output_name(&self) -> Option<&str> {
-        self.route.as_ref().map(|route| route.output.id.name.as_str())
-    }
-
-    fn claim_default(&mut self, is_wanted: bool) {
-        let output = self.output_name().map(str::to_owned);
-        if let Some(name) = self.claim.update(is_wanted, &self.desktop, output.as_deref()) {
-            self.backend.send(Command::SetDefaultSink(name));
+            self.apply_settings(CheckedFiles::default());
         }
     }
 }

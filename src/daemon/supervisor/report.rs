@@ -5,45 +5,46 @@ use std::sync::atomic::Ordering::Relaxed;
 use sd_notify::NotifyState;
 
 use super::{Supervisor, notify_systemd};
-use crate::daemon::bus::service::Announcement;
+use crate::audio::Command;
+use crate::clock::now_s;
+use crate::daemon::announcement::Announcement;
 use crate::daemon::status::{self, Latency, Status, rounded};
 use crate::dsp::db_of_gain;
 use crate::engine::Choice;
-use crate::formats::text::{printable, quoted};
+use crate::formats::text::printable;
 use crate::geometry::{Pose, pose_of};
-use crate::tracker::now_s;
+use crate::tracker::State;
 
 impl Supervisor {
-    fn silence_cause(&self) -> Option<String> {
-        self.server_problem.clone().or_else(|| match self.router.wanted(&self.settings.routing) {
-            _ if self.route.is_some() || self.connected.is_none() => None,
-            Some(name) => Some(format!(
-                "the output {} is away, so nothing plays; connect it, or choose another from `outhead devices`",
-                quoted(name)
-            )),
-            None => Some("there is no output device; connect headphones".into()),
-        })
+    /// Why nothing plays comes first.
+    fn problem(&self) -> Option<String> {
+        let problems = [&self.routing.problem, &self.config_problem, &self.file_problem];
+        let problems: Vec<&str> = problems.into_iter().filter_map(Option::as_deref).collect();
+        if problems.is_empty() { None } else { Some(problems.join("; also, ")) }
     }
 
     pub fn status(&mut self) -> Status {
-        let (meters, now_s) = (&self.desk.meters, now_s());
+        let (meters, now_s) = (&self.engine.meters, now_s());
         let pose = pose_of(self.feed.motion().pose_at(now_s));
-        let playing = meters.is_playing(now_s);
+        let playing = meters.is_playing(now_s) && self.routing.is_linked;
+        let route = self.routing.route.as_ref();
         let [yaw, pitch, roll] = [pose.yaw, pose.pitch, pose.roll].map(|deg| rounded(deg) as f32);
         Status {
             version: env!("CARGO_PKG_VERSION").into(),
-            backend: self.connected.map(|backend| backend.name().into()),
-            output: self.output_name().map(Into::into),
+            backend: self.routing.backend.map(|backend| backend.name().into()),
+            output: route.map(|route| route.output.name.clone()),
+            filter: route.filter(|route| route.entry != route.output.name).map(|route| route.entry.clone()),
+            in_call: self.routing.is_lent_to_call,
             profile: self.layers.profile_with(None).map(Into::into),
-            plain: self.route.as_ref().is_some_and(|route| route.is_plain),
-            is_default: self.desktop.defaults_to_us(),
+            plain: route.is_some_and(|route| route.is_plain),
+            is_default: self.routing.is_default,
             playing,
-            problem: self.silence_cause().or_else(|| self.config_problem.clone()),
+            problem: self.problem(),
             sound: status::sound_settings(&self.settings),
             pose: Pose { yaw, pitch, roll },
             tracker: self.feed.status(),
             latency_ms: Latency {
-                engine: rounded(1e3 * (self.desk.latency_s() + meters.buffering_s.get())),
+                engine: rounded(1e3 * (self.engine.latency_s() + meters.buffering_s.get())),
                 output: rounded(1e3 * meters.output_delay_s.get()),
                 tracker: rounded(1e3 * self.feed.delay_s()),
             },
@@ -54,7 +55,7 @@ impl Supervisor {
             },
             xruns: meters.xruns.load(Relaxed),
             cpu_percent: self.cpu.percent(),
-            rate_hz: self.desk.rate_hz(),
+            rate_hz: self.engine.rate_hz(),
             quantum: meters.block_frames.load(Relaxed),
             realtime: meters.is_realtime.load(Relaxed),
         }
@@ -72,8 +73,9 @@ impl Supervisor {
         if status.without_readings() == self.announced.without_readings() {
             return;
         }
-        if let Some(cause) = self.silence_cause().filter(|cause| self.announced.problem.as_ref() != Some(cause)) {
-            log::warn!("{cause} (waiting)");
+        let is_tracking = status.tracker.state == State::Tracking;
+        if is_tracking != (self.announced.tracker.state == State::Tracking) {
+            self.backend.commands.send(Command::Tracking(is_tracking));
         }
         let summary = status.problem.clone().unwrap_or_else(|| {
             format!("{} on {}", status.setting("mode"), status.output.as_deref().unwrap_or("no output"))

@@ -2,44 +2,53 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use btleplug::api::{Central, CentralState, Manager as _, Peripheral as _, ScanFilter};
 use btleplug::platform::{Adapter, Manager, Peripheral};
 use tokio::time::timeout;
+use zbus::fdo::DBusProxy;
 
 use super::Held;
 use crate::tracker::protocols::BleProfile;
 
+const CALL_TIMEOUT: Duration = Duration::from_secs(2);
+
 /// Bounds a call to BlueZ, which would otherwise hang for 30 s when the bus dies.
 pub async fn call<T>(call: impl Future<Output = btleplug::Result<T>>) -> Result<T> {
-    call_within(Duration::from_secs(2), call).await
+    call_within(CALL_TIMEOUT, call).await
 }
 
 pub async fn call_within<T>(limit: Duration, call: impl Future<Output = btleplug::Result<T>>) -> Result<T> {
     timeout(limit, call).await.context("no answer in time")?.map_err(|error| anyhow!("{error}"))
 }
 
-pub struct Radio(Manager);
+pub struct Radio {
+    manager: Manager,
+    bus: DBusProxy<'static>,
+}
+
+async fn connect_to_bus() -> zbus::Result<DBusProxy<'static>> {
+    DBusProxy::new(&zbus::Connection::system().await?).await
+}
 
 impl Radio {
     pub async fn new() -> Result<Self> {
-        let manager = call(Manager::new()).await;
-        Ok(Self(manager.map_err(|_| {
-            anyhow!("there is no Bluetooth, because the system bus is out of reach; start dbus and bluetooth")
-        })?))
+        match (call(Manager::new()).await, timeout(CALL_TIMEOUT, connect_to_bus()).await) {
+            (Ok(manager), Ok(Ok(bus))) => Ok(Self { manager, bus }),
+            _ => bail!("there is no Bluetooth, because the system bus is out of reach; start dbus and bluetooth"),
+        }
     }
 
     /// An adapter that is on. The outer error means that the connection to the bus is lost.
     pub async fn adapter(&self) -> Result<Result<Adapter>> {
-        let adapters = match call(self.0.adapters()).await {
-            Ok(adapters) => adapters,
-            Err(error) if error.to_string().contains("org.bluez") => {
-                return Ok(Err(anyhow!(
-                    "there is no Bluetooth, because BlueZ is not running; start it with `systemctl start bluetooth`"
-                )));
-            }
-            Err(error) => return Err(error.context("Bluetooth is out of reach")),
-        };
+        // A call to BlueZ itself would have the bus try to start it, which fails slowly with no adapter.
+        let is_running = timeout(CALL_TIMEOUT, self.bus.name_has_owner("org.bluez".try_into()?)).await;
+        if !is_running.context("no answer in time")?.context("Bluetooth is out of reach")? {
+            return Ok(Err(anyhow!(
+                "there is no Bluetooth, because BlueZ is not running; plug an adapter in, or start it with `systemctl start bluetooth`"
+            )));
+        }
+        let adapters = call(self.manager.adapters()).await.context("Bluetooth is out of reach")?;
         // Scanning would switch an adapter on, so one that is off is never used.
         for adapter in &adapters {
             if let Ok(CentralState::PoweredOn) = call(adapter.adapter_state()).await {
