@@ -78,7 +78,7 @@ pub struct Claim {
     pub chosen_default: Option<String>,
     /// The devices that were there then.
     pub devices: Vec<String>,
-    /// The headset that we have made the default for a call.
+    /// The device that we have made the default, such as a headset for a call.
     pub lent_to: Option<DeviceId>,
 }
 

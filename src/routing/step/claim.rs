@@ -28,10 +28,9 @@ impl Step<'_> {
             }
         } else if is_held && self.is_call_on_headset() && !self.default.is_lent {
             self.default.is_lent = true;
-            if let Some(claim) = &mut self.custody.stored.claim {
-                claim.lent_to = device.as_deref().map(DeviceId::parse);
-            }
-            self.send_programs_to(device);
+            self.lend_default(device);
+        } else if self.is_default_stuck() && device.is_some() {
+            self.lend_default(device);
         }
         // The claim is kept until the default is seen to have gone, for the guard's sake.
         let desktop = &self.connection.desktop;
@@ -45,6 +44,24 @@ impl Step<'_> {
         {
             self.custody.stored.claim = None;
         }
+    }
+
+    /// With no choice, WirePlumber 0.4 falls back to the last one, which was us.
+    fn is_default_stuck(&self) -> bool {
+        let desktop = &self.connection.desktop;
+        !self.wishes.routing.make_default
+            && self.custody.stored.claim.is_some()
+            && self.default.chosen(desktop, self.now_s).is_none()
+            && desktop.default_sink.as_deref().is_some_and(is_own_sink)
+            && self.default.steady_for_s(self.now_s) >= STEADY_S
+    }
+
+    /// It is our choice and not the user's, so it is taken back when we stop.
+    fn lend_default(&mut self, device: Option<String>) {
+        if let Some(claim) = &mut self.custody.stored.claim {
+            claim.lent_to = device.as_deref().map(DeviceId::parse);
+        }
+        self.send_programs_to(device);
     }
 
     fn send_programs_to(&mut self, default: Option<String>) {

@@ -81,7 +81,14 @@ impl Day {
             10 => self.world.stop(),
             11 => self.world.kill_after = Some(self.random.usize(..8)),
             12 => self.world.has_call = self.random.bool(),
-            _ => self.world.start(),
+            _ => {
+                // A program that comes back to a device is judged by the volume that it finds there.
+                let sounding = self.world.levels();
+                for (_, levels) in &mut self.recent {
+                    levels.retain(|key, _| sounding.contains_key(key));
+                }
+                self.world.start();
+            }
         }
         0.0
     }
@@ -247,9 +254,8 @@ impl Day {
 
 #[test]
 fn the_rules_hold_on_random_days() {
-    for seed in 0..3000 {
-        live_a_day(seed);
-    }
+    let failed: Vec<u64> = (0..3000).filter(|&seed| std::panic::catch_unwind(|| live_a_day(seed)).is_err()).collect();
+    assert!(failed.is_empty(), "seeds {failed:?}");
 }
 
 fn live_a_day(seed: u64) {

@@ -272,3 +272,16 @@ fn short_blocks_are_asked_for_only_while_a_tracker_tracks() {
         assert_eq!(world.quantum_limit, limit);
     }
 }
+
+#[test]
+fn the_default_is_given_back_where_the_session_manager_falls_back_to_the_last_choice() {
+    let mut world = World::with(&["headphones"]);
+    (world.remembers_choice, world.wishes.routing.make_default) = (true, true);
+    world.start();
+    world.pass(3.0);
+    world.wish(|wishes| wishes.routing.make_default = false);
+    world.pass(5.0);
+    assert_eq!(world.default_sink().as_deref(), Some("headphones"));
+    world.stop();
+    assert_eq!(world.chosen, None);
+}

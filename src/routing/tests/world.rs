@@ -36,6 +36,9 @@ pub struct World {
     pub devices: Vec<Device>,
     pub streams: Vec<Stream>,
     pub chosen: Option<String>,
+    /// With no choice, the last one still counts, as on WirePlumber 0.4.
+    pub remembers_choice: bool,
+    last_chosen: Option<String>,
     pub has_call: bool,
     pub wishes: Wishes,
     /// What the settings take off, by device. Others have the default of 3 dB.
@@ -130,10 +133,12 @@ impl World {
     }
 
     pub fn default_sink(&self) -> Option<String> {
-        self.chosen.clone().filter(|name| self.has(name)).or(self.best_device())
+        let remembered = self.last_chosen.clone().filter(|_| self.remembers_choice);
+        self.chosen.clone().or(remembered).filter(|name| self.has(name)).or(self.best_device())
     }
 
     pub fn relink(&mut self) {
+        self.last_chosen = self.chosen.clone().or(self.last_chosen.take());
         for index in 0..self.streams.len() {
             let stream = &self.streams[index];
             // Filters do not feed each other here.
