@@ -59,6 +59,8 @@ pub struct Graph {
     pub ports: BTreeMap<u32, Port>,
     pub links: BTreeMap<u32, Link>,
     pub defaults_global: Option<GlobalObject<PropertiesBox>>,
+    /// How many session managers have announced their defaults, the present one included.
+    pub manager_count: u32,
     settings: Option<(MetadataListener, Metadata)>,
     clock: BTreeMap<String, u32>,
     /// WirePlumber's clients, and whether each is of the 0.4 series.
@@ -181,6 +183,7 @@ impl Graph {
             }
             ObjectType::Metadata if properties.get("metadata.name") == Some("default") => {
                 graph.defaults_global = Some(global.to_owned());
+                graph.manager_count += 1;
             }
             ObjectType::Metadata if properties.get("metadata.name") == Some("settings") => {
                 if let Ok(proxy) = registry.bind(global) {

@@ -100,6 +100,8 @@ impl Session for PipeWireSession {
         self.server.wait(Some(&self.waker), timeout)?;
         self.connection.check_alive()?;
         ensure!(!self.connection.is_hung()?, NO_ANSWER);
+        // WirePlumber 0.4 never links programs to a sink that an earlier instance has set up.
+        ensure!(self.server.graph().manager_count <= 1, "PipeWire's session manager has restarted");
         Ok(())
     }
 
