@@ -16,7 +16,7 @@ use crate::audio::session::Session;
 use crate::audio::waker::Waker;
 use crate::config::Backend;
 use crate::engine::Layout;
-use crate::routing::{Desktop, OwnSink, SinkSupport, Volume};
+use crate::routing::{Desktop, OwnSink, SinkSupport, Volume, is_own_sink};
 
 const RETRY: Duration = Duration::from_millis(300);
 
@@ -210,7 +210,9 @@ impl Session for CpalSession {
 
     fn set_default(&mut self, sink: Option<&str>) -> Result<()> {
         // PulseAudio takes the old default's streams along to the new one, ours too.
-        if self.server.name() == "PulseAudio" && self.server.desktop().default_sink == self.output {
+        let would_be_moved = self.server.name() == "PulseAudio" && self.server.desktop().default_sink == self.output;
+        // What we have buffered would be heard on top of the programs that leave us.
+        if would_be_moved || !sink.is_some_and(is_own_sink) {
             self.pipeline = None;
         }
         set_default_and_confirm(&mut *self.server, sink)

@@ -15,6 +15,11 @@ fn find(pulse: &mut Pulse) -> Result<Option<SinkInfo>> {
     Ok(sinks.into_iter().find(|sink| text(&sink.name) == OwnSink::Stereo.name()))
 }
 
+fn load(pulse: &mut Pulse, arguments: String) -> Result<LookupReply> {
+    let module = LoadModuleParams { name: c"module-null-sink".into(), arguments: Some(CString::new(arguments)?) };
+    pulse.ask(&Command::LoadModule(module))
+}
+
 /// Makes the sink, unless a crash has left one to take over.
 pub fn create() -> Result<()> {
     let mut pulse = Pulse::connect()?;
@@ -24,14 +29,16 @@ pub fn create() -> Result<()> {
     // Nothing from outside goes into these arguments. The monitor is kept free of the sink's
     // volume, which PipeWire can do and PulseAudio cannot.
     // WirePlumber 0.4 restores an old volume or mute by `media.name`, whatever it is told.
-    let arguments = CString::new(format!(
+    let arguments = format!(
         "sink_name=outhead channels=2 format=float32le sink_properties='device.description=outhead \
          device.icon_name=audio-headphones priority.session=-1 monitor.channel-volumes=false \
          state.restore-props=false media.name=outhead-{:08x}'",
         fastrand::u32(..)
-    ))?;
-    let module = LoadModuleParams { name: c"module-null-sink".into(), arguments: Some(arguments) };
-    pulse.ask::<LookupReply>(&Command::LoadModule(module)).context("cannot make the outhead sink")?;
+    );
+    // With rewinds, PulseAudio begins with two seconds of silence. Old versions refuse the option.
+    if pulse.is_pipewire || load(&mut pulse, format!("{arguments} norewinds=1")).is_err() {
+        load(&mut pulse, arguments).context("cannot make the outhead sink")?;
+    }
     Ok(())
 }
 
