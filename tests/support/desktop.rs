@@ -185,6 +185,8 @@ impl Desktop {
             server.arg("--dl-search-path").arg(unpacked.join("modules"));
         }
         self.audio.push(self.start_service(&mut server, "pactl info"));
+        // Else recorders would be taken along to the monitor of each new default sink.
+        self.run("pactl set-default-source headphones.monitor");
     }
 
     fn start_service(&self, service: &mut Command, probe: &str) -> Process {
@@ -218,7 +220,7 @@ impl Desktop {
 
     /// A virtual sink called `name` that passes its sound on. `output` holds properties of its output.
     pub fn add_filter(&self, name: &str, output: &str) -> Process {
-        let mut command = self.command("pw-loopback --channel-map [FL,FR]");
+        let mut command = self.command("pw-loopback -m [FL,FR]");
         command.arg(format!("--capture-props=media.class=Audio/Sink node.name={name}"));
         command.arg(format!("--playback-props=node.name={name}_out node.passive=true {output}"));
         let filter = self.spawn(&mut command, "services.log");
@@ -244,7 +246,9 @@ impl Desktop {
 
     pub fn add_sink_with(&self, name: &str, properties: &str) {
         let kind = "factory.name=support.null-audio-sink media.class=Audio/Sink object.linger=true monitor.channel-volumes=true";
-        succeed(self.command("pw-cli create-node adapter").arg(format!("{{ {kind} node.name={name} {properties} }}")));
+        succeed(
+            self.command("pw-cli create-node adapter").arg(format!("{{ {kind} node.name=\"{name}\" {properties} }}")),
+        );
         wait_until("the sink appears", 10.0, || self.has_sink(name));
     }
 

@@ -51,8 +51,10 @@ impl Desktop {
     }
 
     pub fn recorder(&self, sink: &str) -> Recorder {
+        // WirePlumber would take a recorder of the default sink along to the next default.
         let line = format!(
-            "timeout 100 parec --raw --format=float32le --rate={RATE} --channels=2 --latency-msec=100 -d {sink}.monitor"
+            "timeout 100 parec --raw --format=float32le --rate={RATE} --channels=2 --latency-msec=100 \
+             --property=node.dont-reconnect=true -d {sink}.monitor"
         );
         let mut recorder = Recorder(Process::spawn(self.command(&line).stdout(Stdio::piped())));
         // The first blocks can hold the graph's start-up.
