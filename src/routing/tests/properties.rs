@@ -260,7 +260,7 @@ fn the_rules_hold_on_random_days() {
 
 fn live_a_day(seed: u64) {
     let mut world = World::with(&[]);
-    (world.is_pulseaudio, world.wishes.routing.make_default) = (seed % 4 == 0, seed % 3 != 0);
+    (world.is_pulseaudio, world.wishes.routing.make_default) = (seed.is_multiple_of(4), !seed.is_multiple_of(3));
     world.plug(DEVICES[0].0, DEVICES[0].1);
     world.set_cut(DEVICES[0].0, 30.0);
     world.play(2, None);
