@@ -5,8 +5,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use outhead::internal::*;
 use outhead::{Layout, Mode, Pose, Room, Sound};
+use outhead_engine::dsp::block::Block;
+use outhead_engine::dsp::frames::{Frames, PairFrame, Timing};
+use outhead_engine::dsp::limiter::Limiter;
+use outhead_engine::dsp::pink_noise;
+use outhead_engine::engine::Choice;
+use outhead_engine::engine::{Chain, Engine, Interleaved, Recipe};
+use outhead_engine::geometry::head_to_world;
+use outhead_formats::equalizer::parse as parse_equalizer;
+use outhead_formats::load_head;
 
 const RATE_HZ: u32 = 48_000;
 const FRAMES: usize = 4800;

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use glam::Vec3A;
-use outhead::internal::{Measurements, ease, read_sofa};
+use outhead_engine::dsp::ease;
+use outhead_engine::hrtf::Measurements;
+use outhead_formats::read_sofa;
 use realfft::RealFftPlanner;
 use rustfft::num_complex::Complex32;
 

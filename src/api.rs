@@ -1,89 +1,90 @@
-//! The public library: a thin, stable face on the engine.
+//! What the library adds to the engine: heads and equalisers from files.
 #![warn(missing_docs)]
 
-use std::fmt;
+use std::ops::{Deref, DerefMut};
 use std::path::Path;
-use std::sync::Arc;
 
-use anyhow::{anyhow, ensure};
+use outhead_engine::{Equalizer, Error, Layout, Pose, RendererHandle, Sound};
+use outhead_formats::{equalizer, load_head};
 
-use crate::engine::sound::{APERTURES, GAINS_DB, RATES_HZ, REVERBS};
-use crate::engine::{Chain, Engine, Interleaved, Layout, Recipe, Sound};
-use crate::formats::load_head;
-use crate::geometry::{Pose, head_to_world};
-use crate::hrtf::HeadModel;
-
-/// Why a head could not be loaded or a renderer not be made. Its message names the cause.
-#[derive(Debug)]
-pub struct Error(anyhow::Error);
-
-impl fmt::Display for Error {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{:#}", self.0)
-    }
-}
-
-impl std::error::Error for Error {}
-
-/// A measured head. Clones share its data.
+/// A measured head. Clones share its data. It stands in for the engine's own `Head`, which reads no files.
 #[derive(Clone)]
-pub struct Head(Arc<HeadModel>);
+pub struct Head(outhead_engine::Head);
 
 impl Head {
     /// The built-in Neumann KU100 dummy head.
     pub fn builtin() -> Result<Self, Error> {
-        load_head(None).map(|head| Self(head.into())).map_err(Error)
+        Ok(Self(outhead_engine::Head::builtin()?))
     }
 
     /// Reads a SOFA file of free-field impulse responses.
     pub fn from_sofa(path: impl AsRef<Path>) -> Result<Self, Error> {
-        load_head(Some(path.as_ref())).map(|head| Self(head.into())).map_err(Error)
+        let model = load_head(Some(path.as_ref())).map_err(Error::new)?;
+        Ok(Self(outhead_engine::Head::from_model(model)))
     }
 }
 
-/// Turns samples and a pose into two ears.
-pub struct Renderer(Engine);
+impl AsRef<outhead_engine::Head> for Head {
+    fn as_ref(&self) -> &outhead_engine::Head {
+        &self.0
+    }
+}
+
+/// Turns samples and a pose into two ears. It is [the engine's](outhead_engine::Renderer), for this
+/// crate's [`Head`], and has all of its methods.
+pub struct Renderer(outhead_engine::Renderer);
 
 impl Renderer {
-    /// Allocates, and takes tens of milliseconds, so call it away from an audio callback.
-    ///
-    /// Fails for a rate outside 8 to 192 kHz, or a setting outside its range.
+    /// See [`outhead_engine::Renderer::new`].
     pub fn new(head: &Head, sound: Sound, layout: Layout, rate_hz: u32) -> Result<Self, Error> {
-        let check = || {
-            ensure!(RATES_HZ.contains(&rate_hz), "the rate of {rate_hz} Hz is outside 8 to 192 kHz");
-            let settings = [
-                ("aperture", sound.aperture, APERTURES),
-                ("reverb", sound.reverb, REVERBS),
-                ("gain", sound.gain_db, GAINS_DB),
-            ];
-            let outside = settings.into_iter().find(|(_, value, range)| !range.contains(value));
-            outside.map_or(Ok(()), |(name, value, range)| {
-                Err(anyhow!("{name} is {value}, outside {} to {}", range.start(), range.end()))
-            })
-        };
-        check().map_err(Error)?;
-        Ok(Self(Engine::new(Chain::new(&Recipe::new(sound, Arc::clone(&head.0)), &[layout], rate_hz))))
+        Ok(Self(outhead_engine::Renderer::new(&head.0, sound, layout, rate_hz)?))
     }
 
-    /// Renders interleaved frames of the layout into interleaved left and right, and returns how
-    /// many: as many as both slices hold.
-    ///
-    /// It never allocates, locks or fails, and the block length does not change the result. Steps
-    /// in the pose are smoothed, and samples that are not finite count as silence.
+    /// See [`outhead_engine::Renderer::with_handle`].
+    pub fn with_handle(
+        head: &Head,
+        sound: Sound,
+        layout: Layout,
+        rate_hz: u32,
+    ) -> Result<(Self, RendererHandle), Error> {
+        let (renderer, handle) = outhead_engine::Renderer::with_handle(&head.0, sound, layout, rate_hz)?;
+        Ok((Self(renderer), handle))
+    }
+
+    // The first release had these three, so programs may name them by path.
+
+    /// See [`outhead_engine::Renderer::process`].
     pub fn process(&mut self, input: &[f32], pose: Pose, output: &mut [f32]) -> usize {
-        let (mut buffers, rotation) =
-            (Interleaved { input, channel_count: self.0.channel_count(), output }, head_to_world(pose));
-        self.0.process(&mut buffers, |_| rotation);
-        crate::engine::Buffers::frames(&buffers)
+        self.0.process(input, pose, output)
     }
 
-    /// How many frames later than its input the output comes.
+    /// See [`outhead_engine::Renderer::latency_frames`].
     pub fn latency_frames(&self) -> usize {
         self.0.latency_frames()
     }
 
-    /// Forgets all past input and poses, as after a seek.
+    /// See [`outhead_engine::Renderer::reset`].
     pub fn reset(&mut self) {
         self.0.reset();
     }
+}
+
+impl Deref for Renderer {
+    type Target = outhead_engine::Renderer;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl DerefMut for Renderer {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+/// Reads any file that the daemon's `eq` setting takes, such as an AutoEQ preset.
+pub fn read_equalizer(path: impl AsRef<Path>) -> Result<Equalizer, Error> {
+    let correction = equalizer::read(path.as_ref()).map_err(Error::new)?;
+    Ok(Equalizer::from_correction(correction))
 }

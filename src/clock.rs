@@ -1,10 +1,3 @@
-//! The clock that packets, routing and audio callbacks share.
+//! The clock of routing and the audio callbacks. It is the trackers', so that a pose's age is right.
 
-use std::sync::LazyLock;
-use std::time::Instant;
-
-/// Seconds since the first call. It makes no system call.
-pub fn now_s() -> f64 {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    START.elapsed().as_secs_f64()
-}
+pub use outhead_tracker::clock::now_s;

@@ -1,7 +1,8 @@
 //! Head-tracked binaural rendering: samples and a pose in, two ears out.
 //!
 //! This is the engine of the `outhead` daemon. It finds the sources that are panned in a mix, and
-//! renders each from its own direction through a measured [`Head`].
+//! renders each from its own direction through a measured [`Head`]. A program that reads no files can
+//! depend on `outhead-engine` alone, which is far smaller. `examples/play.rs` plays through cpal.
 //!
 //! ```
 //! use outhead::{Head, Layout, Pose, Renderer, Sound};
@@ -16,24 +17,9 @@
 //! assert!(power(0) > 2.0 * power(1));
 //! # Ok::<(), outhead::Error>(())
 //! ```
-#![warn(clippy::undocumented_unsafe_blocks)]
 
 // Each module uses only those before it.
-mod geometry;
-
-mod dsp;
-
-mod hrtf;
-
-mod engine;
-
-mod hearing;
-
 mod clock;
-
-mod formats;
-
-mod tracker;
 
 mod config;
 
@@ -47,34 +33,22 @@ mod cli;
 
 mod api;
 
-pub use api::{Error, Head, Renderer};
-pub use engine::{Layout, Mode, PanLaw, Room, Sound};
-pub use geometry::Pose;
+#[cfg(test)]
+#[allow(dead_code)]
+#[path = "../tests/support/signal.rs"]
+mod test_signals;
 
-/// What this crate's own binary, tests, benchmarks and fuzz targets reach. It is not part of the
-/// API, and changes without notice.
+#[cfg(test)]
+#[path = "../tests/support/damage.rs"]
+mod test_damage;
+
+pub use api::{Head, Renderer, read_equalizer};
+pub use outhead_engine::{Equalizer, Error, Layout, Mode, Orientation, PanLaw, Pose, RendererHandle, Room, Sound};
+
+/// For this package's own binary. It is not part of the API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::audio::cpal::bridge::bridge;
-    pub use crate::audio::engine_handle::{Change, EngineHandle};
-    pub use crate::audio::meters::Meters;
     pub use crate::cli::main;
-    pub use crate::clock::now_s;
-    pub use crate::config::file::Config;
-    pub use crate::dsp::block::Block;
-    pub use crate::dsp::frames::{Frames, PairFrame, Timing};
-    pub use crate::dsp::limiter::Limiter;
-    pub use crate::dsp::{ease, pink_noise};
-    pub use crate::engine::{Chain, Choice, Engine, Inputs, Interleaved, Recipe};
-    pub use crate::formats::audio::{Decoder as AudioDecoder, find_mp4_edit, wav_in::WavDecoder};
-    pub use crate::formats::pose_log::PoseTrack;
-    pub use crate::formats::text::Text;
-    pub use crate::formats::{equalizer::parse as parse_equalizer, load_head, read_sofa};
-    pub use crate::geometry::{direction, head_to_world};
-    pub use crate::hearing::cues::{Cues, hear};
-    pub use crate::hearing::direction::Curves;
-    pub use crate::hrtf::{HeadModel, Measurements};
-    pub use crate::tracker::pose::Processor;
-    pub use crate::tracker::protocols::{self, Decoded, Decoder};
-    pub use crate::tracker::{Feed, Spec};
+    #[cfg(fuzzing)]
+    pub use crate::config::file::check_any_bytes as fuzz_config;
 }

@@ -4,7 +4,7 @@ use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
 
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
-use outhead::internal::now_s;
+use outhead_tracker::clock::now_s;
 
 use crate::support::desktop::Desktop;
 use crate::support::packets::{self, free_port};

@@ -1,6 +1,7 @@
 //! The running daemon's CPU and memory.
 
-use outhead::internal::{direction, read_sofa};
+use outhead_engine::geometry::direction;
+use outhead_formats::read_sofa;
 
 use crate::support::desktop::Desktop;
 use crate::support::packets::{self, Sender, free_port};

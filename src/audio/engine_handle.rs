@@ -1,45 +1,26 @@
 //! The two halves of a live engine: the [`EngineHandle`] that ordinary threads share, and the
 //! [`LiveEngine`] that one audio thread owns.
-//!
-//! New settings cross by triple buffer, so only the latest is ever played. What they replace goes
-//! back by a ring, to be freed.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use ringbuf::traits::{Consumer, Observer, Producer, Split};
-use ringbuf::{HeapCons, HeapProd, HeapRb};
-use triple_buffer::TripleBuffer;
+use outhead_engine::dsp::peak;
+use outhead_engine::engine::sound::RATES_HZ;
+use outhead_engine::engine::updates::{Change, UpdateSender, UpdatedEngine, updated_engine};
+use outhead_engine::engine::{Buffers, Chain, Inputs, Recipe};
+use outhead_formats::equalizer::warn_beyond_nyquist;
+use outhead_tracker::Feed;
+use outhead_tracker::pose::motion::Motion;
 
-use super::meters::Meters;
-use crate::dsp::peak;
-use crate::engine::sound::RATES_HZ;
-use crate::engine::{Buffers, Chain, Engine, Inputs, Recipe};
-use crate::formats::equalizer::warn_beyond_nyquist;
-use crate::tracker::Feed;
-use crate::tracker::pose::motion::Motion;
+use super::meters::{Gauge, Meters};
 
 const METER_FALL_S: f64 = 0.4;
 const MAP_INTERVAL_S: f64 = 0.03;
 
-enum Update {
-    Crossfade(Box<Chain>),
-    Cut(Box<Engine>),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Change {
-    Crossfade,
-    /// Nothing of the old sound may be heard: the output is another device now.
-    Cut,
-}
-
 struct Connection {
     inputs: Inputs,
-    updates: triple_buffer::Input<Option<Update>>,
-    last_change: Change,
-    retired: HeapCons<Update>,
+    updates: UpdateSender,
 }
 
 struct State {
@@ -63,25 +44,15 @@ impl State {
     }
 
     fn warn_of_skipped_filters(&self) {
-        self.recipe.correction.iter().for_each(|correction| warn_beyond_nyquist(correction, self.rate_hz));
+        if let Some(correction) = &self.recipe.correction {
+            warn_beyond_nyquist(correction, self.rate_hz);
+        }
     }
 
-    fn send(&mut self, mut change: Change) {
+    fn send(&mut self, change: Change) {
         let Some(mut connection) = self.connection.take() else { return };
-        connection.retired.clear();
-        // A cut that has not been taken yet must not be softened by what overwrites it.
-        if connection.last_change == Change::Cut && !connection.updates.consumed() {
-            change = Change::Cut;
-        }
         let chain = self.build(&connection.inputs);
-        connection.updates.write(Some(if change == Change::Cut {
-            Update::Cut(Box::new(Engine::new(chain)))
-        } else {
-            Update::Crossfade(chain)
-        }));
-        // That brought back the update before it, if it was never taken.
-        *connection.updates.input_buffer_mut() = None;
-        connection.last_change = change;
+        connection.updates.send(chain, change);
         self.connection = Some(connection);
     }
 }
@@ -104,19 +75,9 @@ impl EngineHandle {
         let mut state = self.lock();
         state.rate_hz = engine_rate_hz(rate_hz);
         state.warn_of_skipped_filters();
-        let (updates, inbox) = TripleBuffer::default().split();
-        let (to_free, retired) = HeapRb::new(4).split();
-        state.connection =
-            Some(Connection { inputs: inputs.clone(), updates, last_change: Change::Crossfade, retired });
-        let engine = Box::new(Engine::new(state.build(inputs)));
-        LiveEngine {
-            engine,
-            inbox,
-            to_free,
-            motion: self.feed.subscribe(),
-            meters: Arc::clone(&self.meters),
-            mapped_at_s: 0.0,
-        }
+        let (engine, updates) = updated_engine(state.build(inputs));
+        state.connection = Some(Connection { inputs: inputs.clone(), updates });
+        LiveEngine { engine, motion: self.feed.subscribe(), meters: Arc::clone(&self.meters), mapped_at_s: 0.0 }
     }
 
     pub fn play(&self, recipe: Recipe, change: Change) {
@@ -158,9 +119,9 @@ impl EngineHandle {
     }
 
     /// Frees what the audio thread has finished with.
-    pub fn tidy(&self) {
+    pub fn free_retired(&self) {
         if let Some(connection) = &mut self.lock().connection {
-            connection.retired.clear();
+            connection.updates.free_retired();
         }
     }
 }
@@ -171,9 +132,7 @@ fn engine_rate_hz(rate_hz: u32) -> u32 {
 }
 
 pub struct LiveEngine {
-    engine: Box<Engine>,
-    inbox: triple_buffer::Output<Option<Update>>,
-    to_free: HeapProd<Update>,
+    engine: UpdatedEngine,
     motion: triple_buffer::Output<Motion>,
     pub meters: Arc<Meters>,
     mapped_at_s: f64,
@@ -182,62 +141,48 @@ pub struct LiveEngine {
 impl LiveEngine {
     /// Takes up the latest settings with no crossfade and forgets the past, after a pause.
     pub fn restart(&mut self) {
-        for _ in 0..2 {
-            self.engine.reset();
-            self.take_update();
-        }
-        self.engine.reset();
+        self.engine.restart();
     }
 
     pub fn render(&mut self, buffers: &mut impl Buffers, now_s: f64) {
-        self.take_update();
-        let (frames, frame_s) = (buffers.frames(), 1.0 / f64::from(self.engine.timing().rate_hz));
+        self.engine.take_update();
+        let engine = self.engine.engine_mut();
+        let frames = buffers.frames();
+        let frame_s = 1.0 / f64::from(engine.timing().rate_hz);
         let motion = *self.motion.read();
         let is_watched = now_s < self.meters.watched_until_s.get();
-        let mut metered = Metered { buffers, peaks: is_watched.then_some([0.0; 2]) };
-        self.engine.process(&mut metered, |frame| motion.pose_in_block(now_s, frame as f64 * frame_s));
+        let mut metered = Metered { buffers, is_watched, peaks: [0.0; 2] };
+        engine.process(&mut metered, |frame| motion.pose_in_block(now_s, frame as f64 * frame_s));
 
         let meters = &*self.meters;
         let fall = (1.0 - (now_s - meters.rendered_at_s.get()) / METER_FALL_S).max(0.0);
         meters.rendered_at_s.set(now_s);
         meters.block_frames.store(frames as u32, Relaxed);
-        let hold =
-            |gauge: &super::meters::Gauge, value: f32| gauge.set(f64::from(value).max(gauge.get() * fall - 1e-9));
-        hold(&meters.limiter_cut, 1.0 - self.engine.take_limiter_gain());
-        meters.peaks.iter().zip(metered.peaks.into_iter().flatten()).for_each(|(gauge, peak)| hold(gauge, peak));
-        if is_watched && now_s - self.mapped_at_s > MAP_INTERVAL_S {
-            self.mapped_at_s = now_s;
-            meters.sources.iter().zip(self.engine.source_map().0).for_each(|(gauge, power)| gauge.set(power));
-        }
-    }
-
-    fn take_update(&mut self) {
-        // With room for two, neither push below can fail and so drop its value here.
-        if self.to_free.vacant_len() < 2 {
+        hold_peak(&meters.limiter_cut, 1.0 - engine.take_limiter_gain(), fall);
+        if !is_watched {
             return;
         }
-        if let Some(chain) = self.engine.take_retired() {
-            let _ = self.to_free.try_push(Update::Crossfade(chain));
+        for (gauge, peak) in meters.peaks.iter().zip(metered.peaks) {
+            hold_peak(gauge, peak, fall);
         }
-        // A cut is never left to be overwritten, because it is always taken at once.
-        self.inbox.update();
-        let can_fade = self.engine.can_change();
-        let replaced =
-            match self.inbox.output_buffer_mut().take_if(|update| can_fade || matches!(update, Update::Cut(_))) {
-                Some(Update::Cut(engine)) => Some(Update::Cut(std::mem::replace(&mut self.engine, engine))),
-                Some(Update::Crossfade(chain)) => self.engine.change(chain).err().map(Update::Crossfade),
-                None => None,
-            };
-        if let Some(replaced) = replaced {
-            let _ = self.to_free.try_push(replaced);
+        if now_s - self.mapped_at_s > MAP_INTERVAL_S {
+            self.mapped_at_s = now_s;
+            for (gauge, power) in meters.sources.iter().zip(engine.source_map().0) {
+                gauge.set(power);
+            }
         }
     }
+}
+
+fn hold_peak(gauge: &Gauge, value: f32, fall: f64) {
+    gauge.set(f64::from(value).max(gauge.get() * fall - 1e-9));
 }
 
 /// Notes the output's peaks on their way out, if asked.
 struct Metered<'a, B> {
     buffers: &'a mut B,
-    peaks: Option<[f32; 2]>,
+    is_watched: bool,
+    peaks: [f32; 2],
 }
 
 impl<B: Buffers> Buffers for Metered<'_, B> {
@@ -250,7 +195,11 @@ impl<B: Buffers> Buffers for Metered<'_, B> {
     }
 
     fn write(&mut self, frames: Range<usize>, ears: [&[f32]; 2]) {
-        self.peaks = self.peaks.map(|peaks| [0, 1].map(|ear| peaks[ear].max(peak(ears[ear]))));
+        if self.is_watched {
+            for (highest, ear) in self.peaks.iter_mut().zip(ears) {
+                *highest = highest.max(peak(ear));
+            }
+        }
         self.buffers.write(frames, ears);
     }
 }

@@ -1,7 +1,8 @@
 //! What passes between the back end's thread and the daemon.
 
+use outhead_engine::engine::Recipe;
+
 use crate::config::{Backend, Capture};
-use crate::engine::Recipe;
 use crate::routing::{Route, Wishes};
 
 pub enum Command {

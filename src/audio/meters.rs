@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
-use crate::engine::SourceMap;
+use outhead_engine::engine::SourceMap;
 
 /// A number that one thread writes and others read.
 #[derive(Default)]

@@ -4,10 +4,10 @@ use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
 use anyhow::Result;
+use outhead_engine::engine::Layout;
 
 use super::server::{Server, set_default_and_confirm};
 use crate::config::Backend;
-use crate::engine::Layout;
 use crate::routing::{Desktop, OwnSink, SinkSupport, Volume};
 
 /// The methods that are named like an `Action` carry it out. Dropping a session removes our sinks.

@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use crossbeam_channel::{Receiver, Sender};
+use outhead_engine::engine::Recipe;
+use outhead_engine::engine::updates::Change;
 
-use super::engine_handle::{Change, EngineHandle};
+use super::engine_handle::EngineHandle;
 use super::guard::{Guard, Orders};
 use super::messages::{Command, Report, RoutingStatus};
 use super::meters::Gauge;
@@ -17,7 +19,6 @@ use super::waker::{Waker, wait};
 use super::{connect, state_file};
 use crate::clock::now_s;
 use crate::config::{Backend, Capture};
-use crate::engine::Recipe;
 use crate::routing::{Action, Desktop, Event, OwnSink, Problem, SinkSupport, State, Wishes, plan};
 
 pub const HEARTBEAT: Duration = Duration::from_secs(2);

@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use glam::Quat;
+use outhead_tracker::pose::mounting::learn;
 
 use super::report::print;
-use crate::config::keys::{MOUNTING, mounting_text};
+use crate::config::keys::MOUNTING;
+use crate::config::mounting_text;
 use crate::daemon::bus::client::Client;
-use crate::tracker::pose::mounting::learn;
 
 fn sensor(client: &Client) -> Result<Quat> {
     Ok(client.orientation()?.context("no tracker is tracking; see `outhead status` and `outhead trackers`")?.sensor)
@@ -20,8 +21,9 @@ pub fn run() -> Result<()> {
         ensure!(std::io::stdin().read_line(&mut String::new())? > 0, "the input has ended, so nothing was saved");
         sensor(&client)
     };
-    let (ahead, left, up) =
-        (ask("Look straight ahead")?, ask("Turn your head well to the left")?, ask("Face ahead again, look well up")?);
+    let ahead = ask("Look straight ahead")?;
+    let left = ask("Turn your head well to the left")?;
+    let up = ask("Face ahead again, look well up")?;
     let mounting = mounting_text(Some(learn(ahead, left, up)?));
     client.save(MOUNTING.name, &mounting, client.status()?.output.is_some())?;
     print(format!("mounting = \"{mounting}\""))?;

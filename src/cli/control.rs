@@ -1,6 +1,8 @@
 //! `outhead status`, `get`, `set`, `toggle` and `recenter`.
 
 use anyhow::Result;
+use outhead_formats::text::printable;
+use outhead_tracker::{State, TrackerStatus};
 
 use super::flags::ConfigFlag;
 use super::report::{UsageError, print, print_json, print_rows};
@@ -8,11 +10,9 @@ use crate::config::assets::Assets;
 use crate::config::folders::working_folder;
 use crate::config::keys::{self, Group, Key};
 use crate::config::location::Location;
-use crate::config::{Layer, Settings, save};
+use crate::config::{Setting, save};
 use crate::daemon::bus::client::Client;
 use crate::daemon::status::Status;
-use crate::formats::text::printable;
-use crate::tracker::{State, TrackerStatus};
 
 #[derive(clap::Args)]
 pub struct SetArguments {
@@ -79,43 +79,49 @@ pub fn describe_output(status: &Status) -> String {
 }
 
 pub fn describe_tracker(tracker: &TrackerStatus) -> String {
-    let parts = [
-        Some(tracker.state.name().to_owned()),
-        (tracker.state == State::Tracking).then(|| format!("{:.0} Hz", tracker.rate_hz)),
-        tracker.battery_percent.map(|percent| format!("battery {percent} %")),
-        tracker.name.clone(),
-        (tracker.dropped_packets > 0).then(|| format!("{} packets dropped", tracker.dropped_packets)),
-        tracker.problem.clone(),
-    ];
-    parts.into_iter().flatten().collect::<Vec<String>>().join(", ")
+    let mut parts = vec![tracker.state.name().to_owned()];
+    if tracker.state == State::Tracking {
+        parts.push(format!("{:.0} Hz", tracker.rate_hz));
+    }
+    if let Some(percent) = tracker.battery_percent {
+        parts.push(format!("battery {percent} %"));
+    }
+    parts.extend(tracker.name.clone());
+    if tracker.dropped_packets > 0 {
+        parts.push(format!("{} packets dropped", tracker.dropped_packets));
+    }
+    parts.extend(tracker.problem.clone());
+    parts.join(", ")
 }
 
 pub fn get(key: Option<&str>) -> Result<()> {
-    match key.map(keys::find).transpose().map_err(UsageError::wrap)? {
-        Some(key) => print(printable(&Client::connect()?.get(key.name)?)),
-        None => print_rows(Client::connect()?.list()?.into_iter().map(Into::into)),
-    }
+    let Some(key) = key else { return print_rows(Client::connect()?.list()?.into_iter().map(Into::into)) };
+    let key = keys::find(key).map_err(UsageError::wrap)?;
+    print(printable(&Client::connect()?.get(key.name)?))
 }
 
 pub fn set(arguments: &SetArguments) -> Result<()> {
+    let key = keys::find(&arguments.key).map_err(UsageError::wrap)?;
     // Relative paths are made whole here, because the daemon has another working folder.
-    let (key, mut layer) = (keys::find(&arguments.key).map_err(UsageError::wrap)?, Layer::default());
-    layer.insert(key, &arguments.value, &working_folder()).map_err(UsageError::wrap)?;
-    let value = layer.get(key).unwrap_or_default();
-    match (arguments.save, arguments.profile) {
-        (_, true) => Client::connect()?.save(key.name, value, true),
-        (true, _) => save_setting(key, value, &arguments.config.location()),
-        _ => Client::connect()?.set(key.name, value),
+    let setting = key.parse(&arguments.value, &working_folder()).map_err(UsageError::wrap)?;
+    let text = key.text(&setting.over_defaults());
+    if arguments.profile {
+        Client::connect()?.save(key.name, &text, true)
+    } else if arguments.save {
+        save_setting(key, &setting, &arguments.config.location())
+    } else {
+        Client::connect()?.set(key.name, &text)
     }
 }
 
 /// Through the daemon if it runs and no other file was named, and else straight into the file.
-pub fn save_setting(key: &'static Key, value: &str, location: &Location) -> Result<()> {
-    if let Some((client, _)) = Client::to_running_daemon().filter(|_| !location.is_explicit) {
-        return client.save(key.name, value, false);
+pub fn save_setting(key: &'static Key, setting: &Setting, location: &Location) -> Result<()> {
+    let settings = setting.over_defaults();
+    if !location.is_explicit
+        && let Some((client, _)) = Client::to_running_daemon()
+    {
+        return client.save(key.name, &key.text(&settings), false);
     }
-    let mut settings = Settings::default();
-    (key.set)(&mut settings, value, &working_folder())?;
     Assets::default().check_files(&settings)?;
     save::save(location, None, key, &settings)?;
     log::info!("saved in {}", location.path.display());

@@ -7,14 +7,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use outhead_engine::engine::{Chain, Engine, Interleaved, Layout, Recipe};
 
 use super::demo_scene::{RATE_HZ, SCRIPT, head_turn, music};
-use super::flags::{PLAYING, SettingFlags};
+use super::flags::{PlayerKeys, SettingFlags};
 use super::player::{Player, find_output};
 use super::render::{Job, progress_bar};
 use crate::config::DeviceId;
 use crate::config::assets::Assets;
-use crate::engine::{Chain, Engine, Interleaved, Layout, Recipe};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -22,7 +22,7 @@ pub struct Arguments {
     #[arg(value_name = "OUT")]
     target: Option<PathBuf>,
     #[command(flatten)]
-    flags: SettingFlags<PLAYING>,
+    flags: SettingFlags<PlayerKeys>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -59,14 +59,18 @@ fn write(recipe: Recipe, target: &Path) -> Result<()> {
         track: head_turn(),
         stated_frames: Some(music.len() as u64 / 2),
     };
-    job.write(target, |samples| Ok(blocks.next().map(|block| block.clone_into(samples)).is_some()))
+    job.write(target, |samples| {
+        let Some(block) = blocks.next() else { return Ok(false) };
+        block.clone_into(samples);
+        Ok(true)
+    })
 }
 
 fn play(recipe: &Recipe, output: &DeviceId) -> Result<()> {
     let (music, track, played) = (music(), head_turn(), Arc::new(AtomicUsize::new(0)));
     let (total, position) = (music.len() / 2, Arc::clone(&played));
     let mut engine = Engine::new(Chain::new(recipe, &[Layout::Stereo], RATE_HZ));
-    let player = Player::start(output, RATE_HZ, move |frames| {
+    let mut player = Player::start(output, RATE_HZ, move |frames| {
         let start = position.fetch_add(frames.len(), Relaxed).min(total);
         frames.fill([0.0; 2]);
         let mut buffers =

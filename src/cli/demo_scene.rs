@@ -2,9 +2,9 @@
 
 use std::f32::consts::{FRAC_PI_4, TAU};
 
-use crate::dsp::ease;
-use crate::formats::pose_log::PoseTrack;
-use crate::geometry::Pose;
+use outhead_engine::dsp::ease;
+use outhead_engine::geometry::Pose;
+use outhead_formats::pose_log::PoseTrack;
 
 pub const RATE_HZ: u32 = 48_000;
 const BEAT_S: f32 = 0.25;

@@ -1,6 +1,8 @@
 //! `outhead doctor`.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use outhead_tracker::transports::{ble, hid};
+use outhead_tracker::{Spec, State};
 
 use super::control::describe_tracker;
 use super::report::print_rows;
@@ -14,8 +16,6 @@ use crate::config::{DeviceId, Layer, Settings};
 use crate::daemon::bus::client::{Client, NotRunning};
 use crate::daemon::status::Status;
 use crate::routing::{Desktop, Problem, TOLERATED_STEP_DB, Wishes, first_route};
-use crate::tracker::transports::{ble, hid};
-use crate::tracker::{Spec, State};
 
 /// A failed check's message says how to fix it.
 struct Check {

@@ -1,16 +1,18 @@
 //! Flags that several commands share. Those for settings are made from the table of keys.
 
+use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
+use outhead_engine::engine::Choice;
 
 use crate::config::file::Config;
 use crate::config::folders::working_folder;
-use crate::config::keys::{self, Group, Key};
+use crate::config::keys::{self, Group, Key, Kind};
 use crate::config::location::Location;
 use crate::config::{DeviceId, Layer, Settings};
-use crate::engine::Choice;
 
 #[derive(Args)]
 pub struct ConfigFlag {
@@ -26,73 +28,97 @@ impl ConfigFlag {
 }
 
 /// Which settings a command takes as flags.
-pub type Selection = u8;
-pub const EVERYTHING: Selection = 0;
-pub const SOUND: Selection = 1;
-pub const TRACKING: Selection = 2;
-/// The sound and the output, for what plays by itself.
-pub const PLAYING: Selection = 3;
-/// As for playing, and the tracker; but not what the listening test varies.
-pub const COMPARING: Selection = 4;
+pub trait Selection {
+    fn includes(key: &Key) -> bool;
 
-fn selected(selection: Selection) -> impl Iterator<Item = &'static Key> {
-    keys::ALL.iter().copied().filter(move |key| {
-        let is_for_playing = key.group == Group::Sound || key.name == keys::OUTPUT.name;
-        match selection {
-            SOUND => key.group == Group::Sound,
-            TRACKING => key.group == Group::Tracking && key.name != keys::TRACKING_QUANTUM.name,
-            PLAYING => is_for_playing,
-            COMPARING => {
-                (is_for_playing || key.name == keys::TRACKER.name)
-                    && ![keys::MODE.name, keys::HRTF.name].contains(&key.name)
-            }
-            _ => true,
-        }
-    })
+    fn keys() -> impl Iterator<Item = &'static Key> {
+        keys::ALL.iter().copied().filter(|key| Self::includes(key))
+    }
 }
 
-pub struct SettingFlags<const SELECTION: Selection> {
+pub struct AllKeys;
+
+impl Selection for AllKeys {
+    fn includes(_key: &Key) -> bool {
+        true
+    }
+}
+
+pub struct SoundKeys;
+
+impl Selection for SoundKeys {
+    fn includes(key: &Key) -> bool {
+        key.group == Group::Sound
+    }
+}
+
+pub struct TrackerKeys;
+
+impl Selection for TrackerKeys {
+    fn includes(key: &Key) -> bool {
+        key.group == Group::Tracking && key.name != keys::TRACKING_QUANTUM.name
+    }
+}
+
+/// The sound and the output, for what plays by itself.
+pub struct PlayerKeys;
+
+impl Selection for PlayerKeys {
+    fn includes(key: &Key) -> bool {
+        key.group == Group::Sound || key.name == keys::OUTPUT.name
+    }
+}
+
+pub struct SettingFlags<S> {
     pub layer: Layer,
     pub config: ConfigFlag,
+    selection: PhantomData<S>,
 }
 
-impl<const SELECTION: Selection> SettingFlags<SELECTION> {
+impl<S> SettingFlags<S> {
     /// The flags over the device's profile over the configuration.
     pub fn settings(&self, device: Option<&DeviceId>) -> Result<Settings> {
         Ok(Config::load(&self.config.location())?.settings(device, &self.layer))
     }
 }
 
-impl<const SELECTION: Selection> FromArgMatches for SettingFlags<SELECTION> {
+impl<S: Selection> FromArgMatches for SettingFlags<S> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut layer = Layer::default();
-        for key in selected(SELECTION) {
-            if let Some(text) = matches.get_one::<String>(key.name) {
-                let invalid = |error| clap::Error::raw(clap::error::ErrorKind::ValueValidation, format!("--{error:#}"));
-                layer.insert(key, text, &working_folder()).map_err(invalid)?;
+        for key in S::keys() {
+            let Some(text) = matches.get_one::<String>(key.name) else { continue };
+            match key.parse(text, &working_folder()) {
+                Ok(setting) => layer.insert(key, setting),
+                Err(error) => return Err(clap::Error::raw(ErrorKind::ValueValidation, format!("--{error:#}"))),
             }
         }
-        Ok(Self { layer, config: ConfigFlag::from_arg_matches(matches)? })
+        Ok(Self { layer, config: ConfigFlag::from_arg_matches(matches)?, selection: PhantomData })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|flags| *self = flags)
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
     }
 }
 
-impl<const SELECTION: Selection> Args for SettingFlags<SELECTION> {
+fn flag_for(key: &'static Key) -> Arg {
+    let heading = match key.group {
+        Group::Sound => "Sound",
+        Group::Routing => "Routing",
+        Group::Tracking => "Head tracking",
+    };
+    let help = format!("{} [default: {}]", key.help, key.text(&Settings::default()));
+    let flag = Arg::new(key.name).long(key.name).help(help).help_heading(heading);
+    match key.kind {
+        Kind::Switch => flag.value_name("BOOL").num_args(0..=1).default_missing_value("true"),
+        Kind::File => flag.value_name("FILE").value_hint(clap::ValueHint::FilePath),
+        Kind::Text(name) => flag.value_name(name).allow_negative_numbers(true),
+    }
+}
+
+impl<S: Selection> Args for SettingFlags<S> {
     fn augment_args(command: Command) -> Command {
-        let flag = |key: &'static Key| {
-            let heading = ["Sound", "Routing", "Head tracking"][key.group as usize];
-            let help = format!("{} [default: {}]", key.help, key.text(&Settings::default()));
-            let flag = Arg::new(key.name).long(key.name).value_name(key.value_name).help(help).help_heading(heading);
-            match key.value_name {
-                "BOOL" => flag.num_args(0..=1).default_missing_value("true"),
-                "FILE" => flag.value_hint(clap::ValueHint::FilePath),
-                _ => flag.allow_negative_numbers(true),
-            }
-        };
-        ConfigFlag::augment_args(command).args(selected(SELECTION).map(flag))
+        ConfigFlag::augment_args(command).args(S::keys().map(flag_for))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -105,5 +131,5 @@ pub fn choice<T: Choice>(text: &str) -> Result<T, String> {
 }
 
 pub fn finite(text: &str) -> Result<f64, String> {
-    crate::formats::text::number(text).filter(|number| number.abs() < 1e9).ok_or_else(|| "give a number".into())
+    outhead_formats::text::number(text).filter(|number| number.abs() < 1e9).ok_or_else(|| "give a number".into())
 }

@@ -3,12 +3,12 @@
 
 use anyhow::Result;
 use glam::Quat;
+use outhead_tracker::{Feed, Spec, State, Tracker};
 
 use crate::config::Settings;
 use crate::config::assets::check_tracker;
 use crate::config::state::StateKey;
 use crate::daemon::bus::client::Client;
-use crate::tracker::{Feed, Spec, State, Tracker};
 
 pub struct HeadSource {
     pub feed: Feed,
@@ -24,43 +24,38 @@ impl HeadSource {
     pub fn open(settings: &Settings) -> Result<Self> {
         let feed = Feed::new(crossbeam_channel::bounded(0).0);
         let spec = &settings.source.spec;
-        let daemon = Client::to_running_daemon().filter(|(_, status)| {
-            status.tracker.state != State::Off && (*spec == Spec::Auto || spec.to_string() == status.tracker.spec)
-        });
-        let origin = match daemon {
-            Some((client, _)) => Origin::Daemon(client),
-            None => {
-                check_tracker(settings)?;
-                Origin::Own {
-                    _tracker: Tracker::start(
-                        feed.clone(),
-                        settings.source.clone(),
-                        settings.pose,
-                        StateKey::BleAddress.read(),
-                    )?,
-                }
-            }
-        };
-        Ok(Self { feed, origin })
+        if let Some((client, status)) = Client::to_running_daemon()
+            && status.tracker.state != State::Off
+            && (*spec == Spec::Auto || spec.to_string() == status.tracker.spec)
+        {
+            return Ok(Self { feed, origin: Origin::Daemon(client) });
+        }
+        check_tracker(settings)?;
+        let tracker =
+            Tracker::start(feed.clone(), settings.source.clone(), settings.pose, StateKey::BleAddress.read())?;
+        Ok(Self { feed, origin: Origin::Own { _tracker: tracker } })
     }
 
     /// The measured pose, while there is one. The daemon's reaches `feed` only through this call.
     pub fn poll(&self) -> Option<Quat> {
         match &self.origin {
-            Origin::Daemon(client) => client
-                .orientation()
-                .ok()
-                .flatten()
-                .map(|found| found.head_to_world)
-                .inspect(|&pose| self.feed.mirror(pose)),
-            Origin::Own { .. } => self.feed.sensor().map(|_| self.feed.motion().rotation),
+            Origin::Daemon(client) => {
+                let Ok(Some(orientation)) = client.orientation() else { return None };
+                self.feed.mirror(orientation.head_to_world);
+                Some(orientation.head_to_world)
+            }
+            Origin::Own { .. } if self.feed.sensor().is_some() => Some(self.feed.motion().rotation),
+            Origin::Own { .. } => None,
         }
     }
 
+    #[cfg(feature = "terminal")]
     pub fn recenter(&self) {
         match &self.origin {
-            // A daemon that has stopped tracks nothing to recentre.
-            Origin::Daemon(client) => drop(client.recenter()),
+            Origin::Daemon(client) => {
+                // A daemon that has stopped tracks nothing to recentre.
+                let _ = client.recenter();
+            }
             Origin::Own { .. } => self.feed.recenter(),
         }
     }

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use outhead_engine::dsp::frames::Timing;
+use outhead_engine::geometry::{direction, elevation_deg};
+use outhead_engine::hrtf::{HeadModel, builtin};
+use outhead_formats::sofa::Sofa;
+use outhead_formats::{describe_head, read_sofa};
 
 use super::report::print_rows;
-use crate::dsp::frames::Timing;
-use crate::formats::{describe_head, read_sofa};
-use crate::geometry::{direction, elevation_deg};
-use crate::hrtf::sofa::Sofa;
-use crate::hrtf::{HeadModel, builtin};
 
 #[derive(clap::Args)]
 pub struct Arguments {

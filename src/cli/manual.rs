@@ -3,10 +3,8 @@
 use std::io::Write;
 
 use anyhow::Result;
-use clap::CommandFactory;
+use clap::Command;
 use clap_mangen::Man;
-
-use super::Arguments;
 
 const CLOSING_SECTIONS: &str = ".SH FILES
 .TP
@@ -25,15 +23,15 @@ error, warn, info or debug.
 0 for success, 1 for failure, 2 for wrong usage.
 ";
 
-pub fn completions(shell: clap_complete::Shell) -> Result<()> {
+pub fn completions(mut command: Command, shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Arguments::command(), "outhead", &mut script);
+    clap_complete::generate(shell, &mut command, "outhead", &mut script);
     Ok(std::io::stdout().write_all(&script)?)
 }
 
 /// One page for all commands.
-pub fn page() -> Result<()> {
-    let (mut page, command) = (Vec::new(), Arguments::command().disable_help_subcommand(true));
+pub fn page(command: Command) -> Result<()> {
+    let (mut page, command) = (Vec::new(), command.disable_help_subcommand(true));
     let whole = Man::new(command.clone());
     whole.render_title(&mut page)?;
     whole.render_name_section(&mut page)?;

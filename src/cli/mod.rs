@@ -2,6 +2,7 @@
 
 mod analyze;
 mod calibrate;
+#[cfg(feature = "terminal")]
 mod compare;
 mod control;
 mod demo;
@@ -12,23 +13,27 @@ mod flags;
 mod head_source;
 mod hrtf;
 mod manual;
+#[cfg(feature = "terminal")]
 mod monitor;
 mod player;
 mod record;
 mod render;
 mod report;
 mod service;
+mod signals;
+#[cfg(feature = "terminal")]
 mod terminal;
 mod trackers;
+#[cfg(feature = "tray")]
 mod tray;
 
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use flags::{EVERYTHING, SettingFlags};
+use flags::{AllKeys, SettingFlags};
 use report::{UsageError, print};
 
 /// Moves headphone sound out of the head.
@@ -46,7 +51,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run the daemon, which makes the sink "outhead"
-    Run(SettingFlags<EVERYTHING>),
+    Run(SettingFlags<AllKeys>),
     /// Render a recording with the same engine
     Render(render::Arguments),
     /// Play a built-in scene with a scripted head turn, or write it to a file
@@ -90,7 +95,14 @@ enum Command {
     /// Run a binaural recording, or the current settings, through a model of hearing
     Analyze(analyze::Arguments),
     /// Score hidden versions of your music in a blind listening test
+    #[cfg(feature = "terminal")]
     Compare(compare::Arguments),
+    /// Score hidden versions of your music in a blind listening test (not in this build)
+    #[cfg(not(feature = "terminal"))]
+    Compare {
+        #[arg(allow_hyphen_values = true, hide = true)]
+        _ignored: Vec<String>,
+    },
     /// Print shell completions
     Completions {
         /// The shell
@@ -115,8 +127,14 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Toggle => control::toggle(),
         Command::Recenter => control::recenter(),
         Command::Calibrate => calibrate::run(),
+        #[cfg(feature = "terminal")]
         Command::Monitor => monitor::run(),
+        #[cfg(not(feature = "terminal"))]
+        Command::Monitor | Command::Compare { .. } => Err(report::missing_feature("terminal")),
+        #[cfg(feature = "tray")]
         Command::Tray => tray::run(),
+        #[cfg(not(feature = "tray"))]
+        Command::Tray => Err(report::missing_feature("tray")),
         Command::Devices => devices::run(),
         Command::Trackers(arguments) => trackers::run(&arguments),
         Command::Record(arguments) => record::run(&arguments),
@@ -124,9 +142,10 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Service(action) => service::run(&action),
         Command::Hrtf(arguments) => hrtf::run(&arguments),
         Command::Analyze(arguments) => analyze::run(&arguments),
+        #[cfg(feature = "terminal")]
         Command::Compare(arguments) => compare::run(&arguments),
-        Command::Completions { shell } => manual::completions(shell),
-        Command::Manual => manual::page(),
+        Command::Completions { shell } => manual::completions(Arguments::command(), shell),
+        Command::Manual => manual::page(Arguments::command()),
         Command::UdevRule => print(include_str!("../../packaging/70-outhead.rules").trim_end()),
         Command::Guard => crate::audio::guard::run(),
     }
@@ -138,8 +157,10 @@ pub fn main() -> ExitCode {
     unsafe { crate::audio::pulse::locate_cookie() };
     report::start_logging();
     let outcome = match Arguments::try_parse() {
-        Ok(arguments) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| dispatch(arguments.command)))
-            .unwrap_or_else(|_| Err(anyhow!("stopped by an internal error; OUTHEAD_LOG=debug shows where"))),
+        Ok(arguments) => match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| dispatch(arguments.command))) {
+            Ok(outcome) => outcome,
+            Err(_) => Err(anyhow!("stopped by an internal error; OUTHEAD_LOG=debug shows where")),
+        },
         Err(error) if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
             error.exit()
         }

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use outhead_engine::geometry::pose_of;
+use outhead_formats::pose_log::{HEADER, format_row};
 
-use super::flags::{SettingFlags, TRACKING, finite};
+use super::flags::{SettingFlags, TrackerKeys, finite};
 use super::head_source::HeadSource;
 use super::player::find_output;
-use super::terminal::StopSignal;
-use crate::formats::pose_log::{HEADER, format_row};
-use crate::geometry::pose_of;
+use super::signals::StopSignal;
 
 const INTERVAL: Duration = Duration::from_millis(10);
 
@@ -24,7 +24,7 @@ pub struct Arguments {
     #[arg(long, value_parser = finite)]
     seconds: Option<f64>,
     #[command(flatten)]
-    flags: SettingFlags<TRACKING>,
+    flags: SettingFlags<TrackerKeys>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -32,7 +32,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     ensure!(!path.exists(), "{} is there already; choose another name", path.display());
     // The calibration is in the headphones' profile. A tracker can be recorded without them, too.
     let output = find_output(&arguments.flags).ok().flatten();
-    let (stop, source) = (StopSignal::watch()?, HeadSource::open(&arguments.flags.settings(output.as_ref())?)?);
+    let stop = StopSignal::watch()?;
+    let source = HeadSource::open(&arguments.flags.settings(output.as_ref())?)?;
     let is_over = |since: Instant| {
         stop.has_come() || arguments.seconds.is_some_and(|seconds| since.elapsed().as_secs_f64() >= seconds)
     };

@@ -8,17 +8,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
+use outhead_engine::engine::{Chain, Engine, Interleaved, Layout, Recipe};
+use outhead_engine::geometry::Pose;
+use outhead_formats::audio::channels::Arrangement;
+use outhead_formats::audio::{AudioReader, AudioWriter, Container};
+use outhead_formats::equalizer::warn_beyond_nyquist;
+use outhead_formats::pose_log::PoseTrack;
+use outhead_formats::safe_file::SafeFile;
 use signal_hook::consts::SIGXFSZ;
 
-use super::flags::{SOUND, SettingFlags, choice, finite};
+use super::flags::{SettingFlags, SoundKeys, choice, finite};
 use crate::config::assets::Assets;
-use crate::engine::{Chain, Engine, Interleaved, Layout, Recipe};
-use crate::formats::audio::channels::Arrangement;
-use crate::formats::audio::{AudioReader, AudioWriter, Container};
-use crate::formats::equalizer::warn_beyond_nyquist;
-use crate::formats::pose_log::PoseTrack;
-use crate::formats::safe_file::SafeFile;
-use crate::geometry::Pose;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -44,7 +44,7 @@ pub struct Arguments {
     #[arg(long, value_parser = choice::<Layout>)]
     layout: Option<Layout>,
     #[command(flatten)]
-    flags: SettingFlags<SOUND>,
+    flags: SettingFlags<SoundKeys>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -56,10 +56,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .context(reader.name.clone())?;
     let [yaw, pitch, roll] =
         [arguments.yaw, arguments.pitch, arguments.roll].map(|deg| (deg.unwrap_or(0.0) % 360.0) as f32);
-    let track = arguments
-        .pose
-        .as_deref()
-        .map_or_else(|| Ok(PoseTrack::new([(0.0, Pose { yaw, pitch, roll })])), PoseTrack::read)?;
+    let track = match &arguments.pose {
+        Some(path) => PoseTrack::read(path)?,
+        None => PoseTrack::new([(0.0, Pose { yaw, pitch, roll })]),
+    };
     let recipe = Assets::default().recipe(&settings)?;
     let job = Job {
         recipe,
@@ -68,7 +68,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         track,
         stated_frames: description.stated_frames,
     };
-    job.write(&arguments.target, |samples| reader.read(samples).inspect(|_| arrangement.arrange(samples)))
+    job.write(&arguments.target, |samples| {
+        let has_more = reader.read(samples)?;
+        arrangement.arrange(samples);
+        Ok(has_more)
+    })
 }
 
 /// Links and redirections can give one file two names, so the files themselves are compared.
@@ -96,7 +100,9 @@ impl Job {
         let cannot_write = || format!("cannot write {}", target.display());
         let (file, container, safe_file) = open_target(target).with_context(cannot_write)?;
         let mut writer = AudioWriter::new(file, container, self.rate_hz).with_context(cannot_write)?;
-        self.recipe.correction.iter().for_each(|correction| warn_beyond_nyquist(correction, self.rate_hz));
+        if let Some(correction) = &self.recipe.correction {
+            warn_beyond_nyquist(correction, self.rate_hz);
+        }
         let mut engine = Engine::new(Chain::new(&self.recipe, &[self.layout], self.rate_hz));
         let (channel_count, latency, reach) =
             (engine.channel_count(), engine.latency_frames(), f64::from(engine.pose_reach_frames()));
@@ -116,7 +122,11 @@ impl Job {
             done += frames;
             progress.set_position(done as u64);
         }
-        writer.finish().and_then(|()| safe_file.map_or(Ok(()), SafeFile::commit)).with_context(cannot_write)
+        writer.finish().with_context(cannot_write)?;
+        if let Some(safe_file) = safe_file {
+            safe_file.commit().with_context(cannot_write)?;
+        }
+        Ok(())
     }
 }
 
@@ -131,7 +141,7 @@ fn open_target(target: &Path) -> Result<(File, Container, Option<SafeFile>)> {
     }
     let container = Container::of(target)?;
     // With SIGXFSZ caught, a limit on file sizes is an ordinary error.
-    let mut signals = signal_hook::iterator::Signals::new(super::terminal::stop_signals().chain([SIGXFSZ]))?;
+    let mut signals = signal_hook::iterator::Signals::new(super::signals::stop_signals().into_iter().chain([SIGXFSZ]))?;
     let safe_file = SafeFile::create(target)?;
     let unfinished = safe_file.unfinished_path().to_owned();
     std::thread::spawn(move || {
@@ -146,8 +156,10 @@ fn open_target(target: &Path) -> Result<(File, Container, Option<SafeFile>)> {
 
 /// It shows only on a terminal, and goes when it is dropped.
 pub fn progress_bar(total: Option<u64>) -> ProgressBar {
-    let bar =
-        total.map_or_else(ProgressBar::new_spinner, ProgressBar::new).with_finish(indicatif::ProgressFinish::AndClear);
-    let template = if total.is_some() { "{wide_bar} {percent:>3} % {eta:>4}" } else { "{spinner} {elapsed}" };
+    let (bar, template) = match total {
+        Some(total) => (ProgressBar::new(total), "{wide_bar} {percent:>3} % {eta:>4}"),
+        None => (ProgressBar::new_spinner(), "{spinner} {elapsed}"),
+    };
+    let bar = bar.with_finish(indicatif::ProgressFinish::AndClear);
     bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

@@ -6,8 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use log::{Level, LevelFilter, Log, Metadata, Record};
-
-use crate::formats::text::printable;
+use outhead_formats::text::printable;
 
 /// Marks an error as wrong usage, which exits with 2.
 #[derive(Debug)]
@@ -45,9 +44,18 @@ pub fn print_rows<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -
     let rows: Vec<[String; N]> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(200);
     let widths: [usize; N] = std::array::from_fn(width);
-    rows.iter().try_for_each(|row| {
-        print(row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>().trim_end())
-    })
+    for row in &rows {
+        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        print(line.trim_end())?;
+    }
+    Ok(())
+}
+
+#[cfg(not(all(feature = "plots", feature = "terminal", feature = "tray")))]
+pub fn missing_feature(feature: &str) -> anyhow::Error {
+    anyhow::anyhow!(
+        "this outhead was built without its \"{feature}\" feature; install the package, or build it with the default features"
+    )
 }
 
 /// JSON escapes the low control characters by itself, but not DEL or the high ones.
@@ -97,8 +105,8 @@ pub fn start_logging() {
     }
     // Some file readers panic on damaged files. That is caught, and reported as a damaged file.
     std::panic::set_hook(Box::new(|panic| {
-        let is_ours =
-            panic.location().is_some_and(|place| place.file().starts_with("src/") || place.file().contains("outhead"));
+        let file = panic.location().map_or("", |place| place.file());
+        let is_ours = file.starts_with("src/") || file.starts_with("crates/") || file.contains("outhead");
         log::log!(if is_ours { Level::Error } else { Level::Debug }, "{panic}");
     }));
 }

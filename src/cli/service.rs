@@ -6,12 +6,12 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use outhead_formats::safe_file;
+use outhead_formats::text::printable;
 
 use super::report::print;
 use crate::config::folders::config_home;
 use crate::daemon::service_unit::{self, FILE_NAME};
-use crate::formats::safe_file;
-use crate::formats::text::printable;
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -39,16 +39,20 @@ pub fn run(action: &Action) -> Result<()> {
     }
 }
 
+fn enable_and_start() -> Result<()> {
+    systemctl(&["daemon-reload"])?;
+    systemctl(&["enable", FILE_NAME])?;
+    systemctl(&["restart", FILE_NAME])
+}
+
 fn install(unit: &Path, wants: &Path) -> Result<()> {
     safe_file::write(unit, service_unit::for_binary(&std::env::current_exe()?)?.as_bytes())?;
-    let started =
-        [&["daemon-reload"][..], &["enable", FILE_NAME], &["restart", FILE_NAME]].into_iter().try_for_each(systemctl);
+    let started = enable_and_start();
     // Enabling is only this link, so it works where systemd is out of reach, as over ssh.
     let link = wants.join(FILE_NAME);
     if !link.is_symlink() {
-        fs::create_dir_all(wants)
-            .and_then(|()| std::os::unix::fs::symlink(unit, &link))
-            .with_context(|| format!("cannot make {}", link.display()))?;
+        fs::create_dir_all(wants).with_context(|| format!("cannot make {}", wants.display()))?;
+        std::os::unix::fs::symlink(unit, &link).with_context(|| format!("cannot make {}", link.display()))?;
     }
     print(printable(&format!("Installed and enabled {}", unit.display())))?;
     if let Err(error) = started {
@@ -64,16 +68,22 @@ fn install(unit: &Path, wants: &Path) -> Result<()> {
 fn uninstall(unit: &Path, wants: &Path) -> Result<()> {
     let was_installed = unit.exists();
     // Stopping gives the default output back.
-    if let (Err(error), true) = (systemctl(&["disable", "--now", FILE_NAME]), was_installed) {
+    if let Err(error) = systemctl(&["disable", "--now", FILE_NAME])
+        && was_installed
+    {
         log::warn!("cannot stop the service ({error:#}); if it runs, it ends with the session");
     }
     for path in [&wants.join(FILE_NAME), unit] {
-        let removed = fs::remove_file(path)
-            .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) });
-        removed.with_context(|| format!("cannot remove {}", path.display()))?;
+        if let Err(error) = fs::remove_file(path)
+            && error.kind() != ErrorKind::NotFound
+        {
+            return Err(error).with_context(|| format!("cannot remove {}", path.display()));
+        }
     }
     // Only folders that are empty go, and systemd need not be there to be told.
-    wants.ancestors().take(3).for_each(|folder| drop(fs::remove_dir(folder)));
+    for folder in wants.ancestors().take(3) {
+        let _ = fs::remove_dir(folder);
+    }
     let _ = systemctl(&["daemon-reload"]);
     print(if was_installed {
         "Removed the service. Your configuration stays."

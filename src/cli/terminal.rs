@@ -2,8 +2,6 @@
 
 use std::cell::Cell;
 use std::io::IsTerminal;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -12,32 +10,8 @@ use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
 use ratatui::{DefaultTerminal, Frame};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-/// The signals that would end the process. Under `nohup`, a hang-up is not among them.
-pub fn stop_signals() -> impl Iterator<Item = i32> {
-    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only writes into it.
-    let ignores_hang_up = unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
-    };
-    [SIGINT, SIGTERM].into_iter().chain((!ignores_hang_up).then_some(SIGHUP))
-}
-
-/// Turns the signals that would end the process into a flag, so that it can clean up first.
-pub struct StopSignal(Arc<AtomicBool>);
-
-impl StopSignal {
-    pub fn watch() -> Result<Self> {
-        let flag = Arc::default();
-        stop_signals().try_for_each(|signal| signal_hook::flag::register(signal, Arc::clone(&flag)).map(drop))?;
-        Ok(Self(flag))
-    }
-
-    pub fn has_come(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
+use super::signals::StopSignal;
 
 /// Dropping it gives the terminal back as it was.
 pub struct Screen {
@@ -70,7 +44,8 @@ impl Screen {
     }
 
     pub fn draw(&mut self, view: impl FnOnce(&mut Frame<'_>)) -> Result<()> {
-        Ok(self.terminal.draw(view).map(drop)?)
+        self.terminal.draw(view)?;
+        Ok(())
     }
 
     /// Waits for a key. Ctrl-C and signals come as `q`.
@@ -87,12 +62,14 @@ impl Screen {
             return Ok(Some(KeyCode::Char('q')));
         }
         self.has_more.set(event::poll(Duration::ZERO)?);
-        Ok(match self.has_more.get().then(event::read).transpose()? {
-            Some(Event::Key(key)) if key.modifiers.contains(KeyModifiers::CONTROL) => {
-                (key.code == KeyCode::Char('c')).then_some(KeyCode::Char('q'))
-            }
-            Some(Event::Key(key)) if key.kind == KeyEventKind::Press => Some(key.code),
-            _ => None,
+        if !self.has_more.get() {
+            return Ok(None);
+        }
+        let Event::Key(key) = event::read()? else { return Ok(None) };
+        Ok(match key.code {
+            KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => Some(KeyCode::Char('q')),
+            _ if key.modifiers.contains(KeyModifiers::CONTROL) || key.kind != KeyEventKind::Press => None,
+            code => Some(code),
         })
     }
 }

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use outhead_tracker::transports::{ble, hid, midi, serial};
 
 use super::flags::{ConfigFlag, finite};
 use super::report::print_rows;
 use crate::config::Layer;
 use crate::config::file::Config;
-use crate::tracker::transports::{ble, hid, midi, serial};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,13 +21,14 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let source = Config::load(&arguments.config.location())?.settings(None, &Layer::default()).source;
-    let over_bluetooth = ble::sightings(&source, Duration::from_secs_f64(arguments.seconds.max(0.0)))
-        .inspect_err(|error| log::warn!("{error:#}"));
-    let sightings: Vec<_> =
-        [over_bluetooth.unwrap_or_default(), hid::sightings(), midi::sightings(), serial::sightings()]
-            .into_iter()
-            .flatten()
-            .collect();
+    let mut sightings = Vec::new();
+    match ble::sightings(&source, Duration::from_secs_f64(arguments.seconds.max(0.0))) {
+        Ok(found) => sightings.extend(found),
+        Err(error) => log::warn!("{error:#}"),
+    }
+    sightings.extend(hid::sightings());
+    sightings.extend(midi::sightings());
+    sightings.extend(serial::sightings());
     if sightings.is_empty() {
         log::info!(
             "no tracker is in reach; switch it on. opentrack and OSC senders cannot be listed: use --tracker opentrack or --tracker osc"

@@ -5,14 +5,14 @@ use crossbeam_channel::{Sender, unbounded};
 use ksni::blocking::TrayMethods;
 use ksni::menu::{CheckmarkItem, RadioGroup, RadioItem, StandardItem, SubMenu};
 use ksni::{MenuItem, ToolTip};
+use outhead_engine::engine::{Choice, Mode};
+use outhead_formats::text::printable;
 use zbus::blocking::MessageIterator;
 
 use crate::config::keys::MODE;
 use crate::daemon::bus::NAME;
 use crate::daemon::bus::client::Client;
 use crate::daemon::status::Status;
-use crate::engine::{Choice, Mode};
-use crate::formats::text::printable;
 
 #[derive(Clone, Copy)]
 enum Action {
@@ -124,36 +124,48 @@ impl ksni::Tray for Tray {
     }
 }
 
+fn refresh_on_signals(signals: MessageIterator, actions: &Sender<Action>) {
+    for signal in signals {
+        if signal.is_err() || actions.send(Action::Refresh).is_err() {
+            break;
+        }
+    }
+    // The signals end when the session does. It fails only while the program quits.
+    let _ = actions.send(Action::Quit);
+}
+
+fn carry_out(action: Action, client: &Client) -> Result<()> {
+    match action {
+        Action::Refresh | Action::Quit => {}
+        Action::Toggle => {
+            client.toggle()?;
+        }
+        Action::Recenter => client.recenter()?,
+        Action::SetMode(mode) => client.set(MODE.name, mode.name())?,
+    }
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
     let (client, (actions, inbox)) = (Client::connect()?, unbounded());
     let rules =
         [format!("interface='{NAME}',member='StatusChanged'"), format!("member='NameOwnerChanged',arg0='{NAME}'")];
     for rule in rules {
-        let (signals, actions) = (
-            MessageIterator::for_match_rule(format!("type='signal',{rule}").as_str(), &client.0, None)?,
-            actions.clone(),
-        );
-        // The signals end when the session does.
-        std::thread::spawn(move || {
-            signals
-                .map_while(Result::ok)
-                .map(|_| Action::Refresh)
-                .chain([Action::Quit])
-                .try_for_each(|action| actions.send(action).ok())
-        });
+        let signals =
+            MessageIterator::for_match_rule(format!("type='signal',{rule}").as_str(), client.connection(), None)?;
+        let actions = actions.clone();
+        std::thread::spawn(move || refresh_on_signals(signals, &actions));
     }
     let tray = Tray { status: client.status().ok(), actions };
     let handle =
         tray.assume_sni_available(true).spawn().map_err(|error| anyhow!("cannot show a tray icon ({error})"))?;
     for action in inbox {
-        let outcome = match action {
-            Action::Refresh => Ok(()),
-            Action::Toggle => client.toggle().map(drop),
-            Action::Recenter => client.recenter(),
-            Action::SetMode(mode) => client.set(MODE.name, mode.name()),
-            Action::Quit => break,
-        };
-        outcome.unwrap_or_else(|error| log::warn!("{error:#}"));
+        if matches!(action, Action::Quit) {
+            break;
+        }
+        if let Err(error) = carry_out(action, &client) {
+            log::warn!("{error:#}");
+        }
         let status = client.status().ok();
         handle.update(|tray| tray.status = status);
     }

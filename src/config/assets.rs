@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use anyhow::Result;
+use outhead_engine::dsp::equalizer::Correction;
+use outhead_engine::engine::Recipe;
+use outhead_engine::hrtf::HeadModel;
+use outhead_formats::pose_log::PoseTrack;
+use outhead_formats::{equalizer, load_head};
+use outhead_tracker::Spec;
 
 use super::Settings;
-use crate::dsp::equalizer::Correction;
-use crate::engine::Recipe;
-use crate::formats::pose_log::PoseTrack;
-use crate::formats::{equalizer, load_head};
-use crate::hrtf::HeadModel;
-use crate::tracker::Spec;
 
 /// What tells one state of a file from another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use outhead_tracker::protocols::board::Board;
 
 use super::keys;
 use super::location::Location;
 use super::toml::{Entry, entries, parse_toml};
 use super::{DeviceId, Layer, Settings, boards};
-use crate::tracker::protocols::board::Board;
 
 pub const FORMAT_VERSION: i64 = 1;
 pub const DEFAULT_TEXT: &str = include_str!("../../config/config.toml");
@@ -115,16 +115,40 @@ fn read_setting(entry: &Entry<'_>, layer: &mut Layer, place: Place, folder: &Pat
         "{} cannot stand in a profile; move it above the first [table]",
         key.name
     );
-    layer.insert(key, &entry.text()?, folder)
+    layer.insert(key, key.parse(&entry.text()?, folder)?);
+    Ok(())
+}
+
+/// What must hold whatever a file has in it.
+#[cfg(any(test, fuzzing))]
+pub fn check_any_bytes(bytes: &[u8]) {
+    let Ok(text) = outhead_formats::text::Text::decode(bytes) else { return };
+    if let Ok(config) = Config::parse(&text.content, Path::new("/nowhere")) {
+        let sound = config.settings(None, &Layer::default()).sound;
+        assert!((0.0..=3.0).contains(&sound.aperture) && sound.gain_db <= 12.0);
+    }
+    let parse_spec = |text: &str| outhead_tracker::Spec::parse(text, Path::new("/")).map(|spec| spec.to_string());
+    if let Ok(spec) = parse_spec(&text.content) {
+        assert_eq!(parse_spec(&spec).ok().as_deref(), Some(spec.trim_end()));
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::{Mode, Room};
+    use outhead_engine::engine::{Mode, Room};
 
     fn parse(text: &str) -> Result<Config> {
         Config::parse(text, Path::new("/"))
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::test_damage::seeded(2000))]
+
+        #[test]
+        fn a_damaged_file_is_refused_or_within_the_limits(bytes in crate::test_damage::damaged("config")) {
+            check_any_bytes(&bytes);
+        }
     }
 
     #[test]
@@ -146,7 +170,7 @@ mod tests {
         )
         .unwrap();
         let mut flags = Layer::default();
-        flags.insert(keys::find("reverb").unwrap(), "0.25", Path::new("/")).unwrap();
+        flags.insert(keys::find("reverb").unwrap(), crate::config::Setting::Reverb(0.25));
         let on = |route: Option<&str>| {
             config.settings(Some(&DeviceId { name: "card".into(), route: route.map(Into::into) }), &flags).sound
         };

@@ -2,16 +2,15 @@
 
 use std::path::Path;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
+use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS};
+use outhead_engine::engine::{Choice, Layout};
+use outhead_formats::text::quoted;
+use outhead_tracker::Spec;
 use serde_json::Value;
 
-use super::Settings;
-pub use super::values::mounting_text;
 use super::values::*;
-use crate::engine::sound::{APERTURES, GAINS_DB, REVERBS};
-use crate::engine::{Choice, Layout};
-use crate::formats::text::quoted;
-use crate::tracker::Spec;
+use super::{Setting, Settings};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Group {
@@ -20,17 +19,30 @@ pub enum Group {
     Tracking,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Switch,
+    File,
+    /// With what the help calls it.
+    Text(&'static str),
+}
+
 pub struct Key {
     pub name: &'static str,
     pub group: Group,
-    pub value_name: &'static str,
+    pub kind: Kind,
     pub help: &'static str,
     pub get: fn(&Settings) -> Value,
     /// The path is the folder where relative paths start.
-    pub set: fn(&mut Settings, &str, &Path) -> Result<()>,
+    parse: fn(&str, &Path) -> Result<Setting>,
 }
 
 impl Key {
+    /// Relative paths start at `folder`.
+    pub fn parse(&self, text: &str, folder: &Path) -> Result<Setting> {
+        (self.parse)(text.trim(), folder).context(self.name)
+    }
+
     pub fn text(&self, settings: &Settings) -> String {
         match (self.get)(settings) {
             Value::String(text) => text,
@@ -57,6 +69,9 @@ pub fn find(name: &str) -> Result<&'static Key> {
 pub fn unknown<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> anyhow::Error {
     anyhow!("unknown key {}; did you mean \"{}\"?", quoted(name), nearest(name, known))
 }
+
+const SURROUND_LAYOUTS: [Layout; 2] = [Layout::Surround71, Layout::Surround714];
+const AMBISONIC_LAYOUTS: [Layout; 4] = [Layout::Ambix1, Layout::Ambix2, Layout::Ambix3, Layout::Fuma1];
 
 pub const ALL: &[&Key] = &[
     &MODE,
@@ -90,216 +105,210 @@ pub const ALL: &[&Key] = &[
 pub const MODE: Key = Key {
     name: "mode",
     group: Group::Sound,
-    value_name: "MODE",
+    kind: Kind::Text("MODE"),
     help: "materialize, classic, speakers, lateral, crossfeed or bypass",
     get: |s| s.sound.mode.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.sound.mode = value),
+    parse: |text, _| Ok(Setting::Mode(choice(text)?)),
 };
 pub const APERTURE: Key = Key {
     name: "aperture",
     group: Group::Sound,
-    value_name: "0..3",
+    kind: Kind::Text("0..3"),
     help: "The stage spans ±30° times this",
     get: |s| json_number(s.sound.aperture),
-    set: |s, text, _| number(text, APERTURES, "").map(|value| s.sound.aperture = value),
+    parse: |text, _| Ok(Setting::Aperture(number(text, APERTURES, "")?)),
 };
 const PAN_LAW: Key = Key {
     name: "pan-law",
     group: Group::Sound,
-    value_name: "LAW",
+    kind: Kind::Text("LAW"),
     help: "linear, tangent or perceptual",
     get: |s| s.sound.pan_law.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.sound.pan_law = value),
+    parse: |text, _| Ok(Setting::PanLaw(choice(text)?)),
 };
 pub const HRTF: Key = Key {
     name: "hrtf",
     group: Group::Sound,
-    value_name: "FILE",
+    kind: Kind::File,
     help: "The head: a SOFA file, or builtin",
     get: |s| path_text(s.hrtf.as_deref(), "builtin"),
-    set: |s, text, folder| path(text, "builtin", folder).map(|value| s.hrtf = value),
+    parse: |text, folder| Ok(Setting::Hrtf(path(text, "builtin", folder)?)),
 };
 pub const ROOM: Key = Key {
     name: "room",
     group: Group::Sound,
-    value_name: "ROOM",
+    kind: Kind::Text("ROOM"),
     help: "Early reflections: off, simple or studio",
     get: |s| s.sound.room.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.sound.room = value),
+    parse: |text, _| Ok(Setting::Room(choice(text)?)),
 };
 const REVERB: Key = Key {
     name: "reverb",
     group: Group::Sound,
-    value_name: "0..1",
+    kind: Kind::Text("0..1"),
     help: "Late reverberation",
     get: |s| json_number(s.sound.reverb),
-    set: |s, text, _| number(text, REVERBS, "").map(|value| s.sound.reverb = value),
+    parse: |text, _| Ok(Setting::Reverb(number(text, REVERBS, "")?)),
 };
 pub const EQ: Key = Key {
     name: "eq",
     group: Group::Sound,
-    value_name: "FILE",
+    kind: Kind::File,
     help: "Headphone correction: an Equalizer APO or AutoEQ file, or none",
     get: |s| path_text(s.eq.as_deref(), "none"),
-    set: |s, text, folder| path(text, "none", folder).map(|value| s.eq = value),
+    parse: |text, folder| Ok(Setting::Eq(path(text, "none", folder)?)),
 };
 const GAIN: Key = Key {
     name: "gain",
     group: Group::Sound,
-    value_name: "DB",
+    kind: Kind::Text("DB"),
     help: "From -60 to 12 dB, in every mode",
     get: |s| json_number(s.sound.gain_db),
-    set: |s, text, _| number(text, GAINS_DB, "db").map(|value| s.sound.gain_db = value),
+    parse: |text, _| Ok(Setting::GainDb(number(text, GAINS_DB, "db")?)),
 };
 
 const BACKEND: Key = Key {
     name: "backend",
     group: Group::Routing,
-    value_name: "BACKEND",
+    kind: Kind::Text("BACKEND"),
     help: "auto, pipewire or cpal",
     get: |s| s.capture.backend.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.capture.backend = value),
+    parse: |text, _| Ok(Setting::Backend(choice(text)?)),
 };
 const INPUT: Key = Key {
     name: "input",
     group: Group::Routing,
-    value_name: "NAME",
+    kind: Kind::Text("NAME"),
     help: "A loopback device to capture in place of making a sink, or none",
     get: |s| s.capture.input.as_deref().unwrap_or("none").into(),
-    set: |s, text, _| optional(text, "none").map(|value| s.capture.input = value.map(Into::into)),
+    parse: |text, _| Ok(Setting::Input(optional(text, "none")?.map(Into::into))),
 };
 pub const OUTPUT: Key = Key {
     name: "output",
     group: Group::Routing,
-    value_name: "NAME",
+    kind: Kind::Text("NAME"),
     help: "The headphones, as `outhead devices` names them, or auto",
     get: |s| s.routing.output.as_deref().unwrap_or("auto").into(),
-    set: |s, text, _| optional(text, "auto").map(|value| s.routing.output = value.map(Into::into)),
+    parse: |text, _| Ok(Setting::Output(optional(text, "auto")?.map(Into::into))),
 };
 const FOLLOW_DEFAULT: Key = Key {
     name: "follow-default",
     group: Group::Routing,
-    value_name: "BOOL",
+    kind: Kind::Switch,
     help: "While the headphones are away, play on the desktop's default device",
     get: |s| s.routing.follow_default.into(),
-    set: |s, text, _| switch(text).map(|value| s.routing.follow_default = value),
+    parse: |text, _| Ok(Setting::FollowDefault(switch(text)?)),
 };
 const MAKE_DEFAULT: Key = Key {
     name: "make-default",
     group: Group::Routing,
-    value_name: "BOOL",
+    kind: Kind::Switch,
     help: "Become the default output at the start, and give it back at the end",
     get: |s| s.routing.make_default.into(),
-    set: |s, text, _| switch(text).map(|value| s.routing.make_default = value),
+    parse: |text, _| Ok(Setting::MakeDefault(switch(text)?)),
 };
 const DEFAULT_LAYOUT: Key = Key {
     name: "default-layout",
     group: Group::Routing,
-    value_name: "LAYOUT",
+    kind: Kind::Text("LAYOUT"),
     help: "What games are told that the default output is: stereo or surround",
     get: |s| s.routing.default_layout.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.routing.default_layout = value),
+    parse: |text, _| Ok(Setting::DefaultLayout(choice(text)?)),
 };
 pub const DEVICE: Key = Key {
     name: "device",
     group: Group::Routing,
-    value_name: "KIND",
+    kind: Kind::Text("KIND"),
     help: "What the output is, where its name misleads: auto, headphones or loudspeakers",
     get: |s| s.routing.device.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.routing.device = value),
+    parse: |text, _| Ok(Setting::Device(choice(text)?)),
 };
 const SURROUND: Key = Key {
     name: "surround",
     group: Group::Routing,
-    value_name: "LAYOUT",
+    kind: Kind::Text("LAYOUT"),
     help: "The sink outhead_surround: 7.1, 7.1.4 or off",
     get: |s| s.surround.map_or("off", Choice::name).into(),
-    set: |s, text, _| layout(text, &[Layout::Surround71, Layout::Surround714]).map(|value| s.surround = value),
+    parse: |text, _| Ok(Setting::Surround(layout(text, &SURROUND_LAYOUTS)?)),
 };
 const AMBISONICS: Key = Key {
     name: "ambisonics",
     group: Group::Routing,
-    value_name: "LAYOUT",
+    kind: Kind::Text("LAYOUT"),
     help: "The sink outhead_ambisonics: ambix1, ambix2, ambix3, fuma1 or off",
     get: |s| s.ambisonics.map_or("off", Choice::name).into(),
-    set: |s, text, _| {
-        layout(text, &[Layout::Ambix1, Layout::Ambix2, Layout::Ambix3, Layout::Fuma1]).map(|value| s.ambisonics = value)
-    },
+    parse: |text, _| Ok(Setting::Ambisonics(layout(text, &AMBISONIC_LAYOUTS)?)),
 };
 
 pub const TRACKER: Key = Key {
     name: "tracker",
     group: Group::Tracking,
-    value_name: "SPEC",
-    help: crate::tracker::spec::FORMS,
+    kind: Kind::Text("SPEC"),
+    help: outhead_tracker::spec::FORMS,
     get: |s| s.source.spec.to_string().into(),
-    set: |s, text, folder| Spec::parse(text, folder).map(|value| s.source.spec = value),
+    parse: |text, folder| Ok(Setting::Tracker(Spec::parse(text, folder)?)),
 };
 const TRACKER_ADDRESS: Key = Key {
     name: "tracker-address",
     group: Group::Tracking,
-    value_name: "IP",
+    kind: Kind::Text("IP"),
     help: "Where network trackers are listened for; 0.0.0.0 lets a phone send",
     get: |s| s.source.listen_address.to_string().into(),
-    set: |s, text, _| {
-        text.parse()
-            .map(|value| s.source.listen_address = value)
-            .map_err(|_| anyhow!("{} is not an IP address, such as 127.0.0.1", quoted(text)))
-    },
+    parse: |text, _| Ok(Setting::TrackerAddress(ip_address(text)?)),
 };
 const OSC_PRESET: Key = Key {
     name: "osc-preset",
     group: Group::Tracking,
-    value_name: "SENDER",
+    kind: Kind::Text("SENDER"),
     help: "Whose signs OSC has: generic, bridgehead, mach1, sparta, nxosc or nx-tracker-osc",
     get: |s| s.source.osc_preset.name().into(),
-    set: |s, text, _| choice(text).map(|value| s.source.osc_preset = value),
+    parse: |text, _| Ok(Setting::OscPreset(choice(text)?)),
 };
 const INVERT: Key = Key {
     name: "invert",
     group: Group::Tracking,
-    value_name: "AXES",
+    kind: Kind::Text("AXES"),
     help: "Any of yaw, pitch, roll and inverse (the whole rotation), or none",
     get: |s| inversion_text(s.pose.inversion).into(),
-    set: |s, text, _| inversion(text).map(|value| s.pose.inversion = value),
+    parse: |text, _| Ok(Setting::Invert(inversion(text)?)),
 };
 pub const MOUNTING: Key = Key {
     name: "mounting",
     group: Group::Tracking,
-    value_name: "W X Y Z",
+    kind: Kind::Text("W X Y Z"),
     help: "How the sensor sits on the head, as `outhead calibrate` learns it, or auto",
     get: |s| mounting_text(s.pose.mounting).into(),
-    set: |s, text, _| mounting(text).map(|value| s.pose.mounting = value),
+    parse: |text, _| Ok(Setting::Mounting(mounting(text)?)),
 };
 const AUTO_RECENTER: Key = Key {
     name: "auto-recenter",
     group: Group::Tracking,
-    value_name: "BOOL",
+    kind: Kind::Switch,
     help: "Let the centre creep to where the head mostly points",
     get: |s| s.pose.auto_recenter.into(),
-    set: |s, text, _| switch(text).map(|value| s.pose.auto_recenter = value),
+    parse: |text, _| Ok(Setting::AutoRecenter(switch(text)?)),
 };
 const PREDICTION: Key = Key {
     name: "prediction",
     group: Group::Tracking,
-    value_name: "MS",
+    kind: Kind::Text("MS"),
     help: "How far ahead the pose is predicted: auto, off or milliseconds",
     get: |s| prediction_text(s.pose.prediction),
-    set: |s, text, _| prediction(text).map(|value| s.pose.prediction = value),
+    parse: |text, _| Ok(Setting::Prediction(prediction(text)?)),
 };
 const PREDICTION_LIMIT: Key = Key {
     name: "prediction-limit",
     group: Group::Tracking,
-    value_name: "MS",
+    kind: Kind::Text("MS"),
     help: "The most that is predicted, up to 300 milliseconds",
     get: |s| json_number(s.pose.prediction_limit_ms),
-    set: |s, text, _| number(text, PREDICTIONS_MS, "ms").map(|value| s.pose.prediction_limit_ms = value),
+    parse: |text, _| Ok(Setting::PredictionLimitMs(number(text, PREDICTIONS_MS, "ms")?)),
 };
 pub const TRACKING_QUANTUM: Key = Key {
     name: "tracking-quantum",
     group: Group::Tracking,
-    value_name: "FRAMES",
+    kind: Kind::Text("FRAMES"),
     help: "The longest block that PipeWire may use while a tracker tracks: 32 to 8192 frames, or off",
     get: |s| s.tracking_quantum.map_or("off".into(), Value::from),
-    set: |s, text, _| quantum(text).map(|value| s.tracking_quantum = value),
+    parse: |text, _| Ok(Setting::TrackingQuantum(quantum(text)?)),
 };

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use outhead_formats::text::{Text, resolve_path};
 
 use super::folders::{config_home, working_folder};
-use crate::formats::text::{Text, resolve_path};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 

@@ -1,6 +1,8 @@
 //! Writes one setting into the configuration file, and leaves the rest as the user wrote it.
 
 use anyhow::{Context, Result};
+use outhead_formats::safe_file;
+use outhead_formats::text::Text;
 use serde_json::Value as Json;
 use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 
@@ -9,8 +11,15 @@ use super::file::{Config, DEFAULT_TEXT, FORMAT_VERSION};
 use super::keys::{self, Key, standard_name};
 use super::location::Location;
 use super::toml::parse_toml;
-use crate::formats::safe_file;
-use crate::formats::text::Text;
+
+/// Where `set` writes a setting, beside playing it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Saving {
+    No,
+    /// Where it takes effect: in the output's profile if that has the key, else at the top.
+    InFile,
+    InProfile,
+}
 
 /// Saves `key` as it stands in `settings`, in the named profile or else at the top.
 pub fn save(location: &Location, profile: Option<&str>, key: &Key, settings: &Settings) -> Result<()> {

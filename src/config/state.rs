@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
+use outhead_formats::safe_file;
+use outhead_formats::text::Text;
 use toml_edit::DocumentMut;
 
 use super::folders::state_folder;
-use crate::formats::safe_file;
-use crate::formats::text::Text;
 
 const FORMAT_VERSION: i64 = 1;
 

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use anyhow::{Result, bail, ensure};
+use outhead_formats::text::quoted;
 use toml_edit::{Document, Item, TableLike, Value};
 
 use super::keys::standard_name;
-use crate::formats::text::quoted;
 
 /// Undoes what word processors and other languages' habits put into a line.
 fn mend(line: &str) -> String {

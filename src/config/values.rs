@@ -1,16 +1,16 @@
 //! Settings' values as text, and back.
 
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use glam::Quat;
+use outhead_engine::engine::{Choice, Layout};
+use outhead_formats::text::{self, quoted, resolve_path};
+use outhead_tracker::pose::{Inversion, Prediction};
+use outhead_tracker::protocols::from_wxyz;
 use serde_json::Value;
-
-use crate::engine::{Choice, Layout};
-use crate::formats::text::{self, quoted, resolve_path};
-use crate::tracker::pose::{Inversion, Prediction};
-use crate::tracker::protocols::from_wxyz;
 
 pub const PREDICTIONS_MS: RangeInclusive<f32> = 0.0..=300.0;
 
@@ -23,23 +23,23 @@ pub fn nearest<'a>(text: &str, names: impl IntoIterator<Item = &'a str>) -> &'a 
 }
 
 pub fn choice<T: Choice>(text: &str) -> Result<T> {
-    let names = T::names();
-    T::named(text).ok_or_else(|| {
-        anyhow!(
-            "{} is not one of {}; did you mean \"{}\"?",
-            quoted(text),
-            names.join(", "),
-            nearest(text, names.clone())
-        )
-    })
+    if let Some(value) = T::named(text) {
+        return Ok(value);
+    }
+    let names = T::names().join(", ");
+    bail!("{} is not one of {names}; did you mean \"{}\"?", quoted(text), nearest(text, T::names()))
 }
 
 /// A number in `range`, with or without its `unit`.
 pub fn number(text: &str, range: RangeInclusive<f32>, unit: &str) -> Result<f32> {
-    let number = text::number(text.to_lowercase().trim_end_matches(unit)).map(|number| number as f32);
-    number
-        .filter(|number| range.contains(number))
-        .ok_or_else(|| anyhow!("{} is not a number from {} to {}", quoted(text), range.start(), range.end()))
+    match text::number(text.to_lowercase().trim_end_matches(unit)) {
+        Some(number) if range.contains(&(number as f32)) => Ok(number as f32),
+        _ => bail!("{} is not a number from {} to {}", quoted(text), range.start(), range.end()),
+    }
+}
+
+pub fn ip_address(text: &str) -> Result<IpAddr> {
+    text.parse().map_err(|_| anyhow!("{} is not an IP address, such as 127.0.0.1", quoted(text)))
 }
 
 /// By way of text, so that 0.1 does not become 0.10000000149.
@@ -71,11 +71,14 @@ pub fn path_text(path: Option<&Path>, word: &str) -> Value {
 }
 
 pub fn layout(text: &str, allowed: &[Layout]) -> Result<Option<Layout>> {
-    let names: Vec<&str> = allowed.iter().map(|layout| layout.name()).collect();
-    let named = |text| Layout::named(text).filter(|layout| allowed.contains(layout));
-    optional(text, "off")?
-        .map(|text| named(text).ok_or_else(|| anyhow!("{} is not one of {}, off", quoted(text), names.join(", "))))
-        .transpose()
+    let Some(text) = optional(text, "off")? else { return Ok(None) };
+    match Layout::named(text) {
+        Some(layout) if allowed.contains(&layout) => Ok(Some(layout)),
+        _ => {
+            let names: Vec<&str> = allowed.iter().map(|layout| layout.name()).collect();
+            bail!("{} is not one of {}, off", quoted(text), names.join(", "))
+        }
+    }
 }
 
 pub fn quantum(text: &str) -> Result<Option<u32>> {
@@ -111,19 +114,18 @@ pub fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 pub fn mounting(text: &str) -> Result<Option<Quat>> {
-    let parse = |text| {
-        let parts: Option<Vec<f32>> = words(text).map(|word| word.parse().ok()).collect();
-        let rotation = parts
-            .and_then(|parts| parts.try_into().ok())
-            .map(from_wxyz)
-            .filter(|rotation| (rotation.length() - 1.0).abs() < 0.02);
-        rotation
-            .ok_or_else(|| anyhow!("{} is not a unit quaternion \"w x y z\"; run `outhead calibrate`", quoted(text)))
-    };
-    Ok(optional(text, "auto")?
-        .map(parse)
-        .transpose()?
-        .map(|rotation| if rotation.is_normalized() { rotation } else { rotation.normalize() }))
+    let Some(text) = optional(text, "auto")? else { return Ok(None) };
+    let parts: Option<Vec<f32>> = words(text).map(|word| word.parse().ok()).collect();
+    if let Some(&[w, x, y, z]) = parts.as_deref() {
+        let rotation = from_wxyz([w, x, y, z]);
+        if rotation.is_normalized() {
+            return Ok(Some(rotation));
+        }
+        if (rotation.length() - 1.0).abs() < 0.02 {
+            return Ok(Some(rotation.normalize()));
+        }
+    }
+    bail!("{} is not a unit quaternion \"w x y z\"; run `outhead calibrate`", quoted(text))
 }
 
 pub fn mounting_text(mounting: Option<Quat>) -> String {
@@ -133,13 +135,18 @@ pub fn mounting_text(mounting: Option<Quat>) -> String {
 const INVERSIONS: [&str; 4] = ["yaw", "pitch", "roll", "inverse"];
 
 pub fn inversion(text: &str) -> Result<Inversion> {
-    let mut flags = [false; 4];
-    for word in words(&text.to_lowercase()).filter(|&word| word != "none") {
-        let index = INVERSIONS.iter().position(|name| *name == word);
-        flags[index.ok_or_else(|| anyhow!("{} is not one of {}, none", quoted(word), INVERSIONS.join(", ")))?] = true;
+    let mut inversion = Inversion::default();
+    for word in words(&text.to_lowercase()) {
+        match word {
+            "yaw" => inversion.angles[0] = true,
+            "pitch" => inversion.angles[1] = true,
+            "roll" => inversion.angles[2] = true,
+            "inverse" => inversion.whole = true,
+            "none" => {}
+            _ => bail!("{} is not one of {}, none", quoted(word), INVERSIONS.join(", ")),
+        }
     }
-    let [yaw, pitch, roll, whole] = flags;
-    Ok(Inversion { angles: [yaw, pitch, roll], whole })
+    Ok(inversion)
 }
 
 pub fn inversion_text(Inversion { angles: [yaw, pitch, roll], whole }: Inversion) -> String {

@@ -1,12 +1,9 @@
 //! Where the running settings come from: `set`, over flags, over the profile, over the file.
 
-use anyhow::Result;
-
 use crate::config::file::Config;
-use crate::config::folders::home_folder;
 use crate::config::keys::{self, Key};
 use crate::config::location::Location;
-use crate::config::{DeviceId, Layer, Settings};
+use crate::config::{DeviceId, Layer, Setting, Settings};
 use crate::routing::Wishes;
 
 /// What is set live for one device would be wrong on any other.
@@ -116,13 +113,15 @@ impl Layers {
         self.live = shared;
     }
 
-    pub fn set(&mut self, key: &'static Key, text: &str, is_for_profile: bool) -> Result<()> {
-        let Some(device) = self.device.clone() else { return self.live.insert(key, text, &home_folder()) };
-        if is_for_profile || self.belongs_to_device(key) {
-            return self.live_on(&device).insert(key, text, &home_folder());
+    pub fn set(&mut self, key: &Key, setting: Setting, is_for_profile: bool) {
+        match self.device.clone() {
+            Some(device) if is_for_profile || self.belongs_to_device(key) => self.live_on(&device).insert(key, setting),
+            Some(device) => {
+                self.live_on(&device).retain(|other| other.name != key.name);
+                self.live.insert(key, setting);
+            }
+            None => self.live.insert(key, setting),
         }
-        self.live_on(&device).retain(|other| other.name != key.name);
-        self.live.insert(key, text, &home_folder())
     }
 
     /// What the new file changes wins over an earlier `set`.
@@ -159,12 +158,12 @@ mod tests {
         };
         let gain = keys::find("gain").unwrap();
         gain_on(&mut layers, "plain");
-        layers.set(gain, "-10", false).unwrap();
+        layers.set(gain, Setting::GainDb(-10.0), false);
         assert_eq!(["quiet", "plain", "other"].map(|name| gain_on(&mut layers, name)), [-30.0, -10.0, -10.0]);
 
-        layers.set(gain, "9", true).unwrap();
+        layers.set(gain, Setting::GainDb(9.0), true);
         gain_on(&mut layers, "quiet");
-        layers.set(gain, "0", false).unwrap();
+        layers.set(gain, Setting::GainDb(0.0), false);
         assert_eq!(["quiet", "other", "plain"].map(|name| gain_on(&mut layers, name)), [0.0, 9.0, -10.0]);
 
         // An edit of a profile counts while its output is away, too.

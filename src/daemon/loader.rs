@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender, unbounded};
+use outhead_engine::dsp::equalizer::Correction;
+use outhead_engine::dsp::frames::Timing;
+use outhead_engine::engine::{Mode, Recipe, Sound};
+use outhead_engine::hrtf::HeadModel;
 
 use crate::audio::Command;
 use crate::audio::backend::CommandSender;
 use crate::audio::engine_handle::EngineHandle;
 use crate::config::assets::{Assets, CheckedFiles};
-use crate::dsp::equalizer::Correction;
-use crate::dsp::frames::Timing;
-use crate::engine::{Mode, Recipe, Sound};
-use crate::hrtf::HeadModel;
 use crate::routing::Route;
 
 pub struct Job {

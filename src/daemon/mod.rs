@@ -2,6 +2,7 @@
 
 mod announcement;
 pub mod bus;
+mod checks;
 mod file_watcher;
 mod instance;
 mod layers;

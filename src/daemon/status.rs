@@ -1,5 +1,9 @@
 //! What `status --json` and the D-Bus interface report. Fields are only ever added.
 
+use outhead_engine::dsp::db_of_gain;
+use outhead_engine::engine::SourceMap;
+use outhead_engine::geometry::Pose;
+use outhead_tracker::TrackerStatus;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -7,10 +11,6 @@ use crate::audio::meters::Meters;
 use crate::clock::now_s;
 use crate::config::Settings;
 use crate::config::keys::{self, Group};
-use crate::dsp::db_of_gain;
-use crate::engine::SourceMap;
-use crate::geometry::Pose;
-use crate::tracker::TrackerStatus;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
@@ -70,9 +70,11 @@ impl Status {
     }
 
     pub fn setting(&self, name: &str) -> String {
-        self.sound
-            .get(name)
-            .map_or_else(String::new, |value| value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+        match self.sound.get(name) {
+            Some(Value::String(text)) => text.clone(),
+            Some(value) => value.to_string(),
+            None => String::new(),
+        }
     }
 }
 
@@ -109,25 +111,20 @@ impl Levels {
     pub fn read(meters: &Meters) -> Self {
         let is_fresh = meters.is_playing(now_s()) && now_s() < meters.watched_until_s.get();
         meters.watched_until_s.set(now_s() + 1.0);
-        let peak_db = meters
-            .peaks
-            .each_ref()
-            .map(|peak| rounded(db_of_gain(if is_fresh { peak.get() as f32 } else { 0.0 })).max(SILENCE_DB));
+        let mut levels = Self { peak_db: [SILENCE_DB; 2], sources: Vec::new() };
+        if !is_fresh {
+            return levels;
+        }
+        levels.peak_db = meters.peaks.each_ref().map(|peak| rounded(db_of_gain(peak.get() as f32)).max(SILENCE_DB));
         let powers = meters.sources.each_ref().map(|power| power.get());
         let strongest = powers.into_iter().fold(1e-6, f64::max);
-        let source = |(sector, power): (usize, f64)| Source {
-            azimuth_deg: SourceMap::azimuth_deg(sector),
-            share: rounded(power / strongest),
-        };
-        Self {
-            peak_db,
-            sources: powers
-                .into_iter()
-                .enumerate()
-                .map(source)
-                .filter(|source| is_fresh && source.share > 0.0)
-                .collect(),
+        for (sector, power) in powers.into_iter().enumerate() {
+            let share = rounded(power / strongest);
+            if share > 0.0 {
+                levels.sources.push(Source { azimuth_deg: SourceMap::azimuth_deg(sector), share });
+            }
         }
+        levels
     }
 }
 

@@ -1,11 +1,11 @@
 //! What a back end is told to do, in order, and the values that travel with it.
 
+use outhead_engine::engine::Layout;
 use serde::{Deserialize, Serialize};
 
 use super::own_sink::OwnSink;
 use super::volume::Volume;
 use crate::config::DeviceId;
-use crate::engine::Layout;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {

@@ -5,6 +5,7 @@
 //! excess before programs leave us, and up again once they are back. While it is down, the engine
 //! makes up for it, so that the level through us never changes.
 
+use outhead_engine::dsp::{db_of_gain, gain_of_db};
 use serde::{Deserialize, Serialize};
 
 use super::action::{Action, Reduction};
@@ -12,7 +13,6 @@ use super::desktop::{Desktop, Sink};
 use super::own_sink::OwnSink;
 use super::volume::{Volume, is_same_step};
 use crate::config::DeviceId;
-use crate::dsp::{db_of_gain, gain_of_db};
 
 /// Up to this, the step is left alone. The default gain makes one of 3 dB.
 pub const TOLERATED_STEP_DB: f32 = 4.0;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::formats::text::quoted;
+use outhead_formats::text::quoted;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Problem {

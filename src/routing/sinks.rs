@@ -1,10 +1,11 @@
 //! Which of our sinks exist, and which of them run.
 
+use outhead_engine::engine::Layout;
+
 use super::action::Action;
 use super::desktop::{Desktop, Program};
 use super::own_sink::OwnSink;
 use super::wishes::Wishes;
-use crate::engine::Layout;
 
 /// A sink that was made for one program waits this long for the next, such as the next track.
 const LINGER_S: f64 = 60.0;

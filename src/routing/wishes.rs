@@ -1,8 +1,9 @@
 //! The settings that routing goes by.
 
+use outhead_engine::engine::Layout;
+
 use super::desktop::Sink;
 use crate::config::{DeviceKind, Routing};
-use crate::engine::Layout;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Wishes {

@@ -171,7 +171,7 @@ fn calibration_learns_a_sideways_mounting_and_saves_it_in_the_profile() {
     let (desktop, port) = (Desktop::new(1024), free_port());
     let _daemon = desktop.daemon(&format!("--tracker osc:{port}"));
     let packet = |yaw: f32, pitch: f32| {
-        let pose = |yaw, pitch, roll| outhead::internal::head_to_world(outhead::Pose::new(yaw, pitch, roll));
+        let pose = |yaw, pitch, roll| outhead_engine::geometry::head_to_world(outhead::Pose::new(yaw, pitch, roll));
         let sensor = pose(yaw, pitch, 0.0) * pose(90.0, 20.0, 80.0);
         [b"/rotationvector\0,ffff\0\0\0".to_vec(), sensor.to_array().map(f32::to_be_bytes).concat()].concat()
     };

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use outhead::Mode;
-use outhead::internal::parse_equalizer;
+use outhead_formats::equalizer::parse as parse_equalizer;
 use rustfft::num_complex::Complex64;
 
 use crate::rig::*;

@@ -1,7 +1,8 @@
 //! The hearing model against the published results, on KEMAR with loudspeakers at ±30°.
 //! `docs/hearing.md` lists the figures, and where they differ from the papers'.
 
-use outhead::internal::{Cues, Curves, hear};
+use outhead_engine::hearing::cues::{Cues, hear};
+use outhead_engine::hearing::direction::Curves;
 
 use crate::rig::*;
 use crate::support::assert_near;

@@ -78,7 +78,7 @@ fn bypass_changes_no_bit_and_waits_as_long_as_the_mode_it_replaces() {
 
 #[test]
 fn every_mode_is_aligned_with_its_input() {
-    use outhead::internal::Choice;
+    use outhead_engine::engine::Choice;
     let noise = pink(0.5, 3);
     for &(name, mode) in Mode::NAMES {
         assert!(

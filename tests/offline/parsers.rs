@@ -1,13 +1,18 @@
 //! Each parser of ours as a function of any bytes, with what must hold of its result.
 //! The property tests and the fuzz targets both use it.
 
-use std::path::Path;
-
-use outhead::internal::protocols::android_hid::AndroidHid;
-use outhead::internal::protocols::board::{Board, Format};
-use outhead::internal::protocols::osc::{Osc, Preset};
-use outhead::internal::protocols::{ble_profiles, opentrack::Opentrack, supperware::Supperware};
-use outhead::internal::*;
+use outhead_formats::audio::Decoder as _;
+use outhead_formats::audio::find_mp4_edit;
+use outhead_formats::audio::wav_in::WavDecoder;
+use outhead_formats::equalizer::parse as parse_equalizer;
+use outhead_formats::pose_log::PoseTrack;
+use outhead_formats::text::Text;
+use outhead_tracker::pose::Processor;
+use outhead_tracker::protocols::android_hid::AndroidHid;
+use outhead_tracker::protocols::board::{Board, Format};
+use outhead_tracker::protocols::osc::{Osc, Preset};
+use outhead_tracker::protocols::{Decoded, Decoder};
+use outhead_tracker::protocols::{ble_profiles, opentrack::Opentrack, supperware::Supperware};
 
 fn with_text(bytes: &[u8], check: impl FnOnce(&str)) {
     if let Ok(text) = Text::decode(bytes) {
@@ -31,21 +36,6 @@ pub fn pose_log(bytes: &[u8]) {
     with_text(bytes, |text| {
         if let Ok(track) = PoseTrack::parse(text) {
             assert!([-1.0, 0.0, 0.7, 1e9].into_iter().all(|time_s| track.at(time_s).is_normalized()));
-        }
-    });
-}
-
-pub fn config(bytes: &[u8]) {
-    with_text(bytes, |text| {
-        if let Ok(config) = Config::parse(text, Path::new("/nowhere")) {
-            let sound = config.settings(None, &Default::default()).sound;
-            assert!((0.0..=3.0).contains(&sound.aperture) && sound.gain_db <= 12.0);
-        }
-        if let Ok(spec) = Spec::parse(text, Path::new("/")) {
-            assert_eq!(
-                Spec::parse(&spec.to_string(), Path::new("/")).unwrap().to_string(),
-                spec.to_string().trim_end()
-            );
         }
     });
 }

@@ -1,36 +1,15 @@
 //! Seeded property tests. The parsers get valid files with random damage.
 
-use outhead::internal::{Choice, Interleaved, head_to_world};
 use outhead::{Layout, Mode, Pose, Room};
+use outhead_engine::engine::{Choice, Interleaved};
+use outhead_engine::geometry::head_to_world;
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::test_runner::{Config, RngSeed};
+use proptest::sample::select;
 
 use crate::parsers;
 use crate::rig::Rig;
-
-fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
-}
-
-/// One of the fuzzer's seeds for a target, with some bytes replaced, dropped or inserted.
-fn damaged(target: &str) -> impl Strategy<Value = Vec<u8>> + use<> {
-    let mut paths: Vec<_> = std::fs::read_dir(format!("{}/tests/seeds/{target}", env!("CARGO_MANIFEST_DIR")))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .collect();
-    paths.sort();
-    let seeds: Vec<Vec<u8>> = paths.iter().map(|path| std::fs::read(path).unwrap()).collect();
-    let byte = prop_oneof![any::<u8>(), select(&b"0019e-.,; \n\"\0\xFF"[..])];
-    (select(seeds), vec((any::<Index>(), 0..3usize, vec(byte, 0..3)), 0..6)).prop_map(|(mut bytes, edits)| {
-        for (place, dropped, inserted) in edits {
-            let start = place.index(bytes.len() + 1);
-            bytes.splice(start..(start + dropped).min(bytes.len()), inserted);
-        }
-        bytes
-    })
-}
+use crate::support::damage::{damaged, seeded};
 
 proptest! {
     #![proptest_config(seeded(2000))]
@@ -40,9 +19,6 @@ proptest! {
 
     #[test]
     fn pose_files(bytes in damaged("pose_log")) { parsers::pose_log(&bytes) }
-
-    #[test]
-    fn configurations(bytes in damaged("config")) { parsers::config(&bytes) }
 
     #[test]
     fn audio_headers(bytes in damaged("audio_headers")) { parsers::audio_headers(&bytes) }

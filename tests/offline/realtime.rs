@@ -4,10 +4,11 @@ use std::alloc::{GlobalAlloc, Layout as MemoryLayout, System};
 use std::cell::Cell;
 use std::sync::Arc;
 
-use outhead::internal::{
-    Change, Choice, EngineHandle, Feed, Inputs, Interleaved, Meters, bridge, head_to_world, parse_equalizer,
-};
 use outhead::{Layout, Mode, Pose, Room};
+use outhead_engine::engine::updates::{Change, updated_engine};
+use outhead_engine::engine::{Chain, Choice, Interleaved};
+use outhead_engine::geometry::head_to_world;
+use outhead_formats::equalizer::parse as parse_equalizer;
 
 use crate::rig::*;
 use crate::support::signal::*;
@@ -36,7 +37,7 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-fn heap_calls(work: impl FnOnce()) -> usize {
+pub fn heap_calls(work: impl FnOnce()) -> usize {
     let before = HEAP_CALLS.get();
     work();
     HEAP_CALLS.get() - before
@@ -49,29 +50,24 @@ fn rendering_never_allocates_or_frees_whatever_changes() {
         Arc::new(parse_equalizer("Filter: ON PK Fc 99 Hz Gain 3 dB Q 1\nGraphicEQ: 100 0; 900 -4").unwrap().correction);
     let layouts = [Layout::Stereo, Layout::Surround714, Layout::Ambix3, Layout::Mono];
     let channel_count = layouts.iter().map(|layout| layout.channel_count()).sum::<usize>();
-    let feed = Feed::new(crossbeam_channel::unbounded().0);
-    let engine = EngineHandle::new(Rig::dry(Mode::Bypass).recipe, feed.clone());
-    let (mut renderer, mut output) = (engine.open(&Inputs::in_a_row(&layouts), RATE), vec![0.0; 2 * frames(0.3)]);
-    engine.meters.watched_until_s.set(1e9);
+    let (mut updated, mut updates) = updated_engine(Chain::new(&Rig::dry(Mode::Bypass).recipe, &layouts, RATE));
+    let mut output = vec![0.0; 2 * frames(0.3)];
     let loud = scaled(&pink(0.4 * channel_count as f64, 1), 30.0);
-    let (mut sending, mut receiving) = bridge(44_100, RATE, Arc::<Meters>::default()).unwrap();
 
     for (step, &(name, mode)) in Mode::NAMES.iter().enumerate() {
         let mut recipe =
             Rig::dry(mode).with(|sound| (sound.room, sound.reverb) = (Room::NAMES[step % 3].1, 0.5)).recipe;
         recipe.correction = Some(correction.clone());
-        engine.play(recipe, if step == 3 { Change::Cut } else { Change::Crossfade });
-        feed.mirror(head_to_world(Pose::new(50.0 * step as f32, 10.0, 5.0)));
+        updates.send(Chain::new(&recipe, &layouts, RATE), if step == 3 { Change::Cut } else { Change::Crossfade });
+        let pose = head_to_world(Pose::new(50.0 * step as f32, 10.0, 5.0));
         let calls = heap_calls(|| {
             for part in [0..1, 1..141, 141..frames(0.3), 0..64] {
                 let input = &loud[part.start * channel_count..part.end * channel_count];
-                renderer
-                    .render(&mut Interleaved { input, channel_count, output: &mut output }, outhead::internal::now_s());
-                sending.push(&output.as_chunks().0[part.clone()]);
-                sending.mark(0.0, 0.005);
-                receiving.pull(&mut output.as_chunks_mut().0[part], 0.0);
+                updated.take_update();
+                updated.engine_mut().process(&mut Interleaved { input, channel_count, output: &mut output }, |_| pose);
+                updated.engine().source_map();
             }
-            renderer.restart();
+            updated.restart();
         });
         assert_eq!(calls, 0, "{name}");
     }
@@ -137,7 +133,7 @@ fn any_change_is_crossfaded_and_ends_as_the_new_settings_would() {
     ];
     let input = pan(&tone(200.0, 0.5), 30.0);
     let mut engine = Rig::dry(Mode::Lateral).engine();
-    let play = |engine: &mut outhead::internal::Engine| {
+    let play = |engine: &mut outhead_engine::engine::Engine| {
         let mut output = vec![0.0; input.len()];
         engine.process(&mut Interleaved { input: &input, channel_count: 2, output: &mut output }, |_| {
             glam::Quat::IDENTITY

@@ -2,8 +2,11 @@
 
 use std::sync::{Arc, LazyLock};
 
-use outhead::internal::{Chain, Engine, HeadModel, Recipe, direction, head_to_world, load_head, read_sofa};
 use outhead::{Layout, Mode, Pose, Room, Sound};
+use outhead_engine::engine::{Chain, Engine, Recipe};
+use outhead_engine::geometry::{direction, head_to_world};
+use outhead_engine::hrtf::HeadModel;
+use outhead_formats::{load_head, read_sofa};
 
 use crate::support::KEMAR;
 use crate::support::signal::*;
@@ -61,7 +64,7 @@ impl Rig {
 
 /// KEMAR's two responses as they are in its file, at 44.1 kHz.
 pub fn kemar_responses(azimuth_deg: f32, elevation_deg: f32) -> [Vec<f32>; 2] {
-    static RAW: LazyLock<outhead::internal::Measurements> =
+    static RAW: LazyLock<outhead_engine::hrtf::Measurements> =
         LazyLock::new(|| read_sofa(KEMAR.as_ref()).unwrap().measurements);
     [0, 1].map(|ear| RAW.response(RAW.nearest(direction(azimuth_deg, elevation_deg)), ear).to_vec())
 }

@@ -1,6 +1,7 @@
 //! SOFA files in many storage forms, made here by netCDF's own ncgen.
 
-use outhead::internal::{direction, read_sofa};
+use outhead_engine::geometry::direction;
+use outhead_formats::read_sofa;
 
 use crate::support::desktop::Desktop;
 use crate::support::signal::*;

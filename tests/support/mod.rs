@@ -3,6 +3,7 @@
 #![allow(dead_code)]
 
 pub mod bluez;
+pub mod damage;
 pub mod desktop;
 pub mod listening;
 pub mod packets;
@@ -19,6 +20,15 @@ use rustix::process::{Pid, Signal, kill_process};
 pub const OUTHEAD: &str = env!("CARGO_BIN_EXE_outhead");
 /// MIT KEMAR, from Debian's libmysofa1.
 pub const KEMAR: &str = "/usr/share/libmysofa/default.sofa";
+
+/// A file that the first release has written.
+pub fn released(name: &str) -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/f76cb9c").join(name)
+}
+
+pub fn read_released(name: &str) -> String {
+    std::fs::read_to_string(released(name)).unwrap()
+}
 
 pub fn sleep_s(seconds: f64) {
     std::thread::sleep(Duration::from_secs_f64(seconds));

@@ -13,7 +13,7 @@ pub fn frames(seconds: f64) -> usize {
 }
 
 pub fn pink(seconds: f64, seed: u64) -> Vec<f32> {
-    scaled(&outhead::internal::pink_noise(frames(seconds), seed), 0.3)
+    scaled(&outhead_engine::dsp::pink_noise(frames(seconds), seed), 0.3)
 }
 
 pub fn tone(hz: f64, seconds: f64) -> Vec<f32> {

@@ -3,16 +3,17 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use assert_no_alloc::assert_no_alloc;
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{
     BufferSize, Device, ErrorKind, FromSample, Host, SampleFormat, SizedSample, Stream, StreamConfig,
     SupportedBufferSize, SupportedStreamConfigRange,
 };
+use outhead_formats::text::quoted;
 
 use super::bridge::Frame;
 use crate::audio::pulse::Pulse;
 use crate::config::DeviceId;
-use crate::formats::text::quoted;
 use crate::routing::{Desktop, Sink, is_own_sink};
 
 const BLOCK_S: f64 = 256.0 / 48_000.0;
@@ -170,7 +171,7 @@ pub fn capture(
     on_end: impl Fn() + Send + 'static,
 ) -> Result<Stream> {
     let mut scratch = vec![[0.0; 2]; MAX_BLOCK_FRAMES];
-    let callback = move |data: &cpal::Data, _: &cpal::InputCallbackInfo| {
+    let mut take_data = move |data: &cpal::Data| {
         match (data.as_slice::<f32>(), data.as_slice::<i32>()) {
             (Some(floats), _) => return take(floats.as_chunks().0),
             (_, Some(samples)) => convert(samples, scratch.as_flattened_mut()),
@@ -178,10 +179,12 @@ pub fn capture(
         }
         take(&scratch[..(data.len() / 2).min(MAX_BLOCK_FRAMES)]);
     };
+    let callback = move |data: &cpal::Data, _: &cpal::InputCallbackInfo| assert_no_alloc(|| take_data(data));
     let start = || {
         let (config, format) = stream_config(device, device.supported_input_configs()?, rate_hz)?;
         let stream = device.build_input_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
-        anyhow::Ok(stream.play().map(|()| stream)?)
+        stream.play()?;
+        anyhow::Ok(stream)
     };
     start().with_context(|| format!("cannot capture from {}", name_of(device)))
 }
@@ -194,7 +197,7 @@ pub fn play(
     on_end: impl Fn() + Send + 'static,
 ) -> Result<Stream> {
     let mut scratch = vec![[0.0; 2]; MAX_BLOCK_FRAMES];
-    let callback = move |data: &mut cpal::Data, info: &cpal::OutputCallbackInfo| {
+    let mut fill_data = move |data: &mut cpal::Data, info: &cpal::OutputCallbackInfo| {
         let delay = info.timestamp().playback.saturating_duration_since(info.timestamp().callback);
         if let Some(floats) = data.as_slice_mut::<f32>() {
             return fill(floats.as_chunks_mut().0, delay);
@@ -204,10 +207,13 @@ pub fn play(
         convert(frames.as_flattened(), data.as_slice_mut::<i32>().unwrap_or_default());
         convert(frames.as_flattened(), data.as_slice_mut::<i16>().unwrap_or_default());
     };
+    let callback =
+        move |data: &mut cpal::Data, info: &cpal::OutputCallbackInfo| assert_no_alloc(|| fill_data(data, info));
     let start = || {
         let (config, format) = stream_config(device, device.supported_output_configs()?, rate_hz)?;
         let stream = device.build_output_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
-        anyhow::Ok(stream.play().map(|()| stream)?)
+        stream.play()?;
+        anyhow::Ok(stream)
     };
     start().with_context(|| format!("cannot play on {}", name_of(device)))
 }

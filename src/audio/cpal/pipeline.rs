@@ -7,8 +7,11 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::Result;
+use assert_no_alloc::assert_no_alloc;
 use cpal::Host;
 use cpal::traits::DeviceTrait;
+use outhead_engine::engine::sound::RATES_HZ;
+use outhead_engine::engine::{Inputs, Interleaved, Layout};
 use ringbuf::traits::{Consumer, Producer, Split};
 use ringbuf::{HeapCons, HeapRb};
 
@@ -19,15 +22,13 @@ use crate::audio::meters::{Gauge, Meters};
 use crate::audio::realtime::{Thread, survive_overruns};
 use crate::audio::waker::Waker;
 use crate::clock::now_s;
-use crate::engine::sound::RATES_HZ;
-use crate::engine::{Inputs, Interleaved, Layout};
 
 const RENDER_FRAMES: usize = 2048;
 /// Streams can die without a word; this long without a callback counts as that.
 const DEAD_AFTER_S: f64 = 3.0;
 
 #[derive(Default)]
-struct Shared {
+struct Activity {
     has_ended: AtomicBool,
     /// When capture and playback last ran.
     ran_at_s: [Gauge; 2],
@@ -39,7 +40,7 @@ struct Shared {
 pub struct Pipeline {
     streams: Vec<cpal::Stream>,
     render_thread: Option<JoinHandle<()>>,
-    shared: Arc<Shared>,
+    activity: Arc<Activity>,
     is_promoted: bool,
 }
 
@@ -49,30 +50,30 @@ impl Pipeline {
         let (input, output) = (host::input(host, input)?, host::output(host, output)?);
         let input_rate_hz = input.default_input_config()?.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end());
         let output_rate_hz = output.default_output_config()?.sample_rate();
-        let (mut captured, to_render) = HeapRb::<Frame>::new(input_rate_hz as usize).split();
-        let (sending, mut receiving) = bridge(input_rate_hz, output_rate_hz, Arc::clone(&engine.meters))?;
+        let (mut captured, mut to_render) = HeapRb::<Frame>::new(input_rate_hz as usize).split();
+        let (mut sending, mut receiving) = bridge(input_rate_hz, output_rate_hz, Arc::clone(&engine.meters))?;
 
-        let shared = Arc::new(Shared::default());
-        let (renderer, for_render) =
-            (engine.open(&Inputs::in_a_row(&[Layout::Stereo]), input_rate_hz), Arc::clone(&shared));
+        let activity = Arc::new(Activity::default());
+        let mut live_engine = engine.open(&Inputs::in_a_row(&[Layout::Stereo]), input_rate_hz);
+        let for_render = Arc::clone(&activity);
         let render_thread = thread::Builder::new()
             .name("render".into())
-            .spawn(move || render(to_render, renderer, sending, &for_render))?;
+            .spawn(move || render(&mut to_render, &mut live_engine, &mut sending, &for_render))?;
         let render_waker = render_thread.thread().clone();
-        shared.ran_at_s.iter().for_each(|gauge| gauge.set(now_s()));
+        activity.ran_at_s.iter().for_each(|gauge| gauge.set(now_s()));
         let mut pipeline = Self {
             streams: Vec::new(),
             render_thread: Some(render_thread),
-            shared: Arc::clone(&shared),
+            activity: Arc::clone(&activity),
             is_promoted: false,
         };
 
-        let (for_errors, waker) = (Arc::clone(&shared), waker.clone());
+        let (for_errors, waker) = (Arc::clone(&activity), waker.clone());
         let on_end = move || {
             for_errors.has_ended.store(true, Relaxed);
             waker.wake();
         };
-        let (for_playback, meters) = (Arc::clone(&shared), Arc::clone(&engine.meters));
+        let (for_playback, meters) = (Arc::clone(&activity), Arc::clone(&engine.meters));
         let fill = move |frames: &mut [Frame], delay: Duration| {
             for_playback.threads[1].get_or_init(Thread::current);
             for_playback.ran_at_s[1].set(now_s());
@@ -80,10 +81,10 @@ impl Pipeline {
             receiving.pull(frames, now_s());
         };
         let take = move |frames: &[Frame]| {
-            shared.threads[0].get_or_init(Thread::current);
+            activity.threads[0].get_or_init(Thread::current);
             captured.push_slice(frames);
-            shared.ran_at_s[0].set(now_s());
-            shared.captured_block_s.set(frames.len() as f64 / f64::from(input_rate_hz));
+            activity.ran_at_s[0].set(now_s());
+            activity.captured_block_s.set(frames.len() as f64 / f64::from(input_rate_hz));
             render_waker.unpark();
         };
         pipeline.streams.push(host::play(&output, output_rate_hz, fill, on_end.clone())?);
@@ -93,15 +94,15 @@ impl Pipeline {
 
     /// Whether all three threads have run.
     pub fn is_playing(&self) -> bool {
-        self.shared.threads.iter().all(|thread| thread.get().is_some())
+        self.activity.threads.iter().all(|thread| thread.get().is_some())
     }
 
     pub fn failure(&self) -> Option<&'static str> {
-        if self.render_thread.as_ref().is_some_and(JoinHandle::is_finished) && !self.shared.has_ended.load(Relaxed) {
+        if self.render_thread.as_ref().is_some_and(JoinHandle::is_finished) && !self.activity.has_ended.load(Relaxed) {
             Some("rendering has stopped by an internal error; OUTHEAD_LOG=debug shows where")
-        } else if self.shared.has_ended.load(Relaxed) {
+        } else if self.activity.has_ended.load(Relaxed) {
             Some("the sound system has ended our stream; check the devices with `outhead devices`")
-        } else if self.shared.ran_at_s.iter().any(|gauge| now_s() - gauge.get() > DEAD_AFTER_S) {
+        } else if self.activity.ran_at_s.iter().any(|gauge| now_s() - gauge.get() > DEAD_AFTER_S) {
             Some("the input or the output has stopped passing sound; reconnect it")
         } else {
             None
@@ -115,7 +116,7 @@ impl Pipeline {
         }
         self.is_promoted = true;
         let mut is_realtime = true;
-        for thread in self.shared.threads.iter().filter_map(OnceLock::get) {
+        for thread in self.activity.threads.iter().filter_map(OnceLock::get) {
             is_realtime &= thread.promote();
         }
         meters.is_realtime.store(is_realtime, Relaxed);
@@ -125,7 +126,7 @@ impl Pipeline {
 impl Drop for Pipeline {
     fn drop(&mut self) {
         self.streams.clear();
-        self.shared.has_ended.store(true, Relaxed);
+        self.activity.has_ended.store(true, Relaxed);
         if let Some(render_thread) = self.render_thread.take() {
             render_thread.thread().unpark();
             // A panic there was reported when it happened.
@@ -134,25 +135,22 @@ impl Drop for Pipeline {
     }
 }
 
-fn render(mut captured: HeapCons<Frame>, mut renderer: LiveEngine, mut sending: Sending, shared: &Shared) {
-    shared.threads[2].get_or_init(Thread::current);
-    let (mut input, mut output) = ([[0.0; 2]; RENDER_FRAMES], [[0.0; 2]; RENDER_FRAMES]);
-    while !shared.has_ended.load(Relaxed) {
+fn render(captured: &mut HeapCons<Frame>, engine: &mut LiveEngine, sending: &mut Sending, activity: &Activity) {
+    activity.threads[2].get_or_init(Thread::current);
+    let mut input = [[0.0; 2]; RENDER_FRAMES];
+    let mut output = [[0.0; 2]; RENDER_FRAMES];
+    while !activity.has_ended.load(Relaxed) {
         let count = captured.pop_slice(&mut input);
         if count == 0 {
             thread::park();
             continue;
         }
-        let captured_at_s = shared.ran_at_s[0].get();
-        renderer.render(
-            &mut Interleaved {
-                input: input[..count].as_flattened(),
-                channel_count: 2,
-                output: output.as_flattened_mut(),
-            },
-            now_s(),
-        );
-        sending.push(&output[..count]);
-        sending.mark(captured_at_s, shared.captured_block_s.get());
+        assert_no_alloc(|| {
+            let captured_at_s = activity.ran_at_s[0].get();
+            let input = input[..count].as_flattened();
+            engine.render(&mut Interleaved { input, channel_count: 2, output: output.as_flattened_mut() }, now_s());
+            sending.push(&output[..count]);
+            sending.mark(captured_at_s, activity.captured_block_s.get());
+        });
     }
 }

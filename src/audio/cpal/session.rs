@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use cpal::Host;
+use outhead_engine::engine::Layout;
 
 use super::host;
 use super::pipeline::Pipeline;
@@ -15,7 +16,6 @@ use crate::audio::server::{Server, set_default_and_confirm, set_volume_and_confi
 use crate::audio::session::Session;
 use crate::audio::waker::Waker;
 use crate::config::Backend;
-use crate::engine::Layout;
 use crate::routing::{Desktop, OwnSink, SinkSupport, Volume, is_own_sink};
 
 const RETRY: Duration = Duration::from_millis(300);

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::{Arc, OnceLock};
 
 use atomic_refcell::AtomicRefCell;
+use outhead_engine::engine::Buffers;
 use pipewire::spa::buffer::Data;
 use pipewire::stream::Stream;
 
@@ -16,7 +17,6 @@ use crate::audio::engine_handle::LiveEngine;
 use crate::audio::realtime::Thread;
 use crate::audio::waker::Waker;
 use crate::clock::now_s;
-use crate::engine::Buffers;
 use crate::routing::OwnSink;
 
 /// Twice PipeWire's usual limit for a block.
@@ -83,12 +83,12 @@ impl CycleState {
     }
 
     pub fn capture(&self, sink: OwnSink, stream: &Stream, playback: &Stream) {
-        // The borrow ends first: some versions run the output's callback inside the trigger.
-        if self
-            .cycle
-            .try_borrow_mut()
-            .is_ok_and(|mut cycle| cycle.take_in(sink, stream, self.active_sinks.load(Relaxed)))
-        {
+        let is_last = match self.cycle.try_borrow_mut() {
+            Ok(mut cycle) => cycle.take_in(sink, stream, self.active_sinks.load(Relaxed)),
+            Err(_) => false,
+        };
+        // The borrow has ended: some versions run the output's callback inside the trigger.
+        if is_last {
             // It fails only while the output is not running, and then nothing is heard anyway.
             let _ = playback.trigger_process();
         }
@@ -121,8 +121,9 @@ fn copy_block(data: &mut Data, channel: &mut Vec<f32>) -> usize {
     let chunk = *data.chunk().as_raw();
     let frames = (chunk.size as usize / SAMPLE_BYTES).min(MAX_FRAMES);
     channel.clear();
-    if let Some(bytes) =
-        data.data().and_then(|bytes| bytes.get(chunk.offset as usize..)).filter(|_| chunk.flags & EMPTY_CHUNK == 0)
+    if chunk.flags & EMPTY_CHUNK == 0
+        && let Some(bytes) = data.data()
+        && let Some(bytes) = bytes.get(chunk.offset as usize..)
     {
         channel.extend(bytes.as_chunks().0.iter().take(frames).map(|&sample| f32::from_ne_bytes(sample)));
     }
@@ -130,16 +131,16 @@ fn copy_block(data: &mut Data, channel: &mut Vec<f32>) -> usize {
 }
 
 pub struct Playback {
-    renderer: LiveEngine,
+    engine: LiveEngine,
     shared: Arc<CycleState>,
     /// The graph's clock at the next cycle, if none is missed.
     expected_ticks: Option<u64>,
 }
 
 impl Playback {
-    pub fn new(renderer: LiveEngine, shared: Arc<CycleState>) -> Self {
-        renderer.meters.buffering_s.set(0.0);
-        Self { renderer, shared, expected_ticks: None }
+    pub fn new(engine: LiveEngine, shared: Arc<CycleState>) -> Self {
+        engine.meters.buffering_s.set(0.0);
+        Self { engine, shared, expected_ticks: None }
     }
 
     pub fn process(&mut self, stream: &Stream) {
@@ -157,25 +158,22 @@ impl Playback {
             self.expected_ticks = None;
         }
         if shared.has_paused.swap(false, Relaxed) {
-            self.renderer.restart();
+            self.engine.restart();
             self.expected_ticks = None;
         }
-        let meters = &self.renderer.meters;
-        if self
-            .expected_ticks
-            .replace(time.ticks().wrapping_add(cycle.frames as u64))
-            .is_some_and(|expected| time.ticks() > expected)
-        {
+        let meters = &self.engine.meters;
+        if self.expected_ticks.is_some_and(|expected| time.ticks() > expected) {
             meters.count_xrun();
         }
+        self.expected_ticks = Some(time.ticks().wrapping_add(cycle.frames as u64));
         meters.output_delay_s.set((time.delay().max(0) as f64 + cycle.frames as f64) / f64::from(rate_hz.max(1)));
 
         let [left, right] = buffer.datas_mut() else { return };
         let [Some(left_bytes), Some(right_bytes)] = [left.data(), right.data()] else { return };
         let ears = [left_bytes.as_chunks_mut().0, right_bytes.as_chunks_mut().0];
         let frames = cycle.frames.min(ears[0].len()).min(ears[1].len());
-        self.renderer.render(
-            &mut Planar { frames, channels: &cycle.channels, ears, is_mono: shared.is_mono.load(Relaxed) },
+        self.engine.render(
+            &mut CycleBuffers { frames, channels: &cycle.channels, ears, is_mono: shared.is_mono.load(Relaxed) },
             now_s(),
         );
         for chunk in [left.chunk_mut(), right.chunk_mut()] {
@@ -185,14 +183,14 @@ impl Playback {
     }
 }
 
-struct Planar<'a> {
+struct CycleBuffers<'a> {
     frames: usize,
     channels: &'a [Vec<f32>],
     ears: [&'a mut [[u8; SAMPLE_BYTES]]; 2],
     is_mono: bool,
 }
 
-impl Buffers for Planar<'_> {
+impl Buffers for CycleBuffers<'_> {
     fn frames(&self) -> usize {
         self.frames
     }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use outhead_engine::engine::Layout;
 use pipewire::link::Link;
 use pipewire::properties::properties;
 
@@ -19,7 +20,6 @@ use crate::audio::server::Server;
 use crate::audio::session::Session;
 use crate::audio::waker::Waker;
 use crate::config::Backend;
-use crate::engine::Layout;
 use crate::routing::{Desktop, OwnSink, SinkSupport, Volume};
 
 /// A link that the graph does not show after this long has failed or was removed.

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Result, bail};
+use assert_no_alloc::assert_no_alloc;
+use outhead_engine::engine::{Choice, Inputs, Layout};
 use pipewire::core::CoreRc;
 use pipewire::properties::{PropertiesBox, properties};
 use pipewire::spa::sys::*;
@@ -19,7 +21,6 @@ use super::process::{CHANNEL_COUNT, CycleState, Playback, bit_of, channels_of};
 use super::sink_volume::SinkVolume;
 use crate::audio::engine_handle::EngineHandle;
 use crate::audio::waker::Waker;
-use crate::engine::{Choice, Inputs, Layout};
 use crate::routing::{OwnSink, Volume};
 
 /// In the order of the engine's channels. Smaller layouts use the first few.
@@ -133,7 +134,8 @@ impl Streams {
                     *latency.borrow_mut() = downstream;
                 }
             });
-        let process = self.playback.add_local_listener().process(move |stream, ()| playback.process(stream));
+        let process =
+            self.playback.add_local_listener().process(move |stream, ()| assert_no_alloc(|| playback.process(stream)));
         self.listeners.extend([events.register()?, process.register()?]);
         let flags = StreamFlags::MAP_BUFFERS | StreamFlags::RT_PROCESS | StreamFlags::TRIGGER;
         Ok(self.playback.connect(
@@ -165,7 +167,9 @@ impl Streams {
                 for_props.on_props(stream, pod);
             }
         });
-        let process = stream.add_local_listener().process(move |stream, ()| shared.capture(kind, stream, &playback));
+        let process = stream
+            .add_local_listener()
+            .process(move |stream, ()| assert_no_alloc(|| shared.capture(kind, stream, &playback)));
         let sink = Sink { _listeners: [events.register()?, process.register()?], stream, kind, layout, volume };
         let mut flags = StreamFlags::MAP_BUFFERS | StreamFlags::RT_PROCESS;
         flags.set(StreamFlags::INACTIVE, kind != OwnSink::Stereo);

@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use outhead_formats::safe_file;
+use outhead_formats::text::printable;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::formats::safe_file;
-use crate::formats::text::printable;
+use super::panel::{FREQUENCY_LABEL, Panel};
 
-/// An axis with this label is drawn in octaves.
-pub const FREQUENCY_LABEL: &str = "Band centre (Hz)";
 const FONT: &str = "sans-serif";
 const PANEL_PIXELS: (u32, u32) = (460, 340);
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -22,22 +21,6 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(213, 94, 0),
     RGBColor(86, 180, 233),
 ];
-
-pub struct Series {
-    pub name: String,
-    pub points: Vec<(f32, f32)>,
-}
-
-pub struct Panel {
-    pub title: String,
-    pub x_label: &'static str,
-    pub y_label: &'static str,
-    /// The vertical axis covers at least this.
-    pub least_range: [f32; 2],
-    pub series: Vec<Series>,
-    /// Drawn wide and grey behind the others.
-    pub guide: Option<Series>,
-}
 
 fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))

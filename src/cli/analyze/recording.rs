@@ -3,18 +3,19 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use outhead_engine::hearing::cues::{Cues, Listener};
+use outhead_engine::hearing::direction::Curves;
+use outhead_engine::hearing::{Analysis, Band, Difference};
+use outhead_formats::audio::AudioReader;
+use outhead_formats::load_head;
 use serde::Serialize;
 
 use super::Arguments;
-use super::plot::{self, Panel, Series};
+use super::panel::{FREQUENCY_LABEL, Panel, Series};
+use super::plot;
 use crate::cli::render::progress_bar;
 use crate::cli::report::{print, print_json};
 use crate::config::Settings;
-use crate::formats::audio::AudioReader;
-use crate::formats::load_head;
-use crate::hearing::cues::{Cues, Listener};
-use crate::hearing::direction::Curves;
-use crate::hearing::{Analysis, Band, Difference};
 
 #[derive(Serialize)]
 struct Report {
@@ -54,16 +55,11 @@ pub fn run(file: &Path, arguments: &Arguments, settings: &Settings) -> Result<()
     };
     if let Some(path) = &arguments.plot {
         let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let reference = arguments
-            .reference
-            .as_deref()
-            .map(|path| format!("reference: {}", name(path)))
-            .zip(report.reference.as_ref());
-        plot::write(
-            path,
-            2,
-            &panels(&[Some((name(file), &report.analysis)), reference].into_iter().flatten().collect::<Vec<_>>()),
-        )?;
+        let mut recordings = vec![(name(file), &report.analysis)];
+        if let (Some(path), Some(analysis)) = (&arguments.reference, &report.reference) {
+            recordings.push((format!("reference: {}", name(path)), analysis));
+        }
+        plot::write(path, 2, &panels(&recordings))?;
     }
     if arguments.json { print_json(&report) } else { print_table(&report) }
 }
@@ -95,7 +91,7 @@ fn panels(recordings: &[(String, &Analysis)]) -> Vec<Panel> {
         };
         Panel {
             title: title.into(),
-            x_label: plot::FREQUENCY_LABEL,
+            x_label: FREQUENCY_LABEL,
             y_label,
             least_range,
             series: recordings.iter().map(series).collect(),

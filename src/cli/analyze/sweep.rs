@@ -1,16 +1,17 @@
 //! `outhead analyze --sweep`.
 
 use anyhow::Result;
+use outhead_engine::dsp::mean;
+use outhead_engine::engine::{Choice, Mode, Room};
+use outhead_engine::hearing::sweep::{Point, YAWS_DEG, sweep};
 use serde::Serialize;
 
 use super::Arguments;
-use super::plot::{self, Panel, Series};
+use super::panel::{Panel, Series};
+use super::plot;
 use crate::cli::report::{print, print_json};
 use crate::config::Settings;
 use crate::config::assets::Assets;
-use crate::engine::{Choice, Mode, Room};
-use crate::hearing::mean;
-use crate::hearing::sweep::{Point, YAWS_DEG, sweep};
 
 const PAN_LABEL: &str = "Pan position (−1 left, 1 right)";
 
@@ -61,9 +62,10 @@ pub fn run(arguments: &Arguments, settings: &Settings) -> Result<()> {
         ))?;
     }
     print("\nmode         mean error °  worst error °  mean colouration phon")?;
-    report.modes.iter().try_for_each(|Summary { mode, mean_error_deg, worst_error_deg, mean_colouration_phon }| {
-        print(format!("{mode:12} {mean_error_deg:12.1} {worst_error_deg:14.1} {mean_colouration_phon:22.2}"))
-    })
+    for Summary { mode, mean_error_deg, worst_error_deg, mean_colouration_phon } in &report.modes {
+        print(format!("{mode:12} {mean_error_deg:12.1} {worst_error_deg:14.1} {mean_colouration_phon:22.2}"))?;
+    }
+    Ok(())
 }
 
 fn panels(modes: &[Mode], points: &[Point]) -> Vec<Panel> {

@@ -7,12 +7,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use ebur128::EbuR128;
 use glam::Quat;
+use outhead_engine::engine::{Chain, Engine, Interleaved, Layout, Recipe};
+use outhead_formats::audio::AudioReader;
+use outhead_formats::audio::channels::Arrangement;
 
-use super::playhead::SHORTEST_LOOP_S;
-use crate::engine::{Chain, Engine, Interleaved, Layout, Recipe};
-use crate::formats::audio::AudioReader;
-use crate::formats::audio::channels::Arrangement;
-
+pub const SHORTEST_LOOP_S: f64 = 0.5;
 const LONGEST_S: f64 = 120.0;
 /// Loudness is measured on stretches of a second, at most this many, spread over the loop.
 const MEASURED_STRETCHES: usize = 20;

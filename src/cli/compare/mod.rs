@@ -9,23 +9,28 @@ mod view;
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
+use outhead_engine::engine::{Layout, Mode};
+use outhead_formats::text::{number, printable};
 
 use super::control::save_setting;
-use super::flags::{COMPARING, SettingFlags, choice};
+use super::flags::{PlayerKeys, Selection, SettingFlags, choice};
 use super::head_source::HeadSource;
 use super::player::find_output;
 use super::report::{print, print_rows};
 use super::terminal::Screen;
 use crate::config::assets::Assets;
-use crate::config::keys::HRTF;
-use crate::engine::{Layout, Mode};
-use crate::formats::text::{number, printable};
+use crate::config::folders::working_folder;
+use crate::config::keys::{HRTF, Key, MODE, TRACKER};
 use excerpt::Excerpt;
 use scores::ScoreSheet;
 use trial::{Ending, Trial};
 use versions::Version;
+
+/// Short, because a daemon's tracker is passed on at this pace.
+const TICK: Duration = Duration::from_millis(10);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -51,13 +56,23 @@ pub struct Arguments {
     #[arg(long, value_parser = choice::<Layout>)]
     layout: Option<Layout>,
     #[command(flatten)]
-    flags: SettingFlags<COMPARING>,
+    flags: SettingFlags<CompareKeys>,
+}
+
+/// As for playing, and the tracker; but not what the test varies.
+struct CompareKeys;
+
+impl Selection for CompareKeys {
+    fn includes(key: &Key) -> bool {
+        let is_varied = key.name == MODE.name || key.name == HRTF.name;
+        (PlayerKeys::includes(key) || key.name == TRACKER.name) && !is_varied
+    }
 }
 
 fn seconds_range(text: &str) -> Result<Range<f64>, &'static str> {
     let range = text.split_once('-').and_then(|(from, to)| Some(number(from)?..number(to)?));
     range
-        .filter(|range| range.end - range.start >= playhead::SHORTEST_LOOP_S)
+        .filter(|range| range.end - range.start >= excerpt::SHORTEST_LOOP_S)
         .ok_or("give two times in seconds, at least half a second apart, such as 30-45")
 }
 
@@ -66,7 +81,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let settings = arguments.flags.settings(output.as_ref())?;
     let versions = versions::choose(&arguments.heads, &arguments.modes, &settings, &Assets::default())?;
     // Every file is tried now, so that none fails in the middle of the test.
-    arguments.files.iter().try_for_each(|file| Excerpt::open(file, arguments.layout).map(drop))?;
+    for file in &arguments.files {
+        Excerpt::open(file, arguments.layout)?;
+    }
     let output = output.context("there is no audio device to listen on; connect headphones")?;
     Screen::check("compare")?;
     let mut sheet = ScoreSheet::open(&arguments.scores)?;
@@ -78,7 +95,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             screen.draw(view::draw_loading)?;
             let excerpt = Excerpt::load(file, arguments.layout, arguments.range_s.clone())?;
             let trial = Trial::start(excerpt, &versions, &output, &head, (index + 1, total))?;
-            if trial.run(&mut screen, &mut sheet)? == Ending::Quit {
+            if run_trial(trial, &mut screen, &mut sheet)? == Ending::Quit {
                 break;
             }
         }
@@ -88,7 +105,22 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     drop(screen);
     let winner = summarise(&sheet, &versions, arguments)?;
     outcome?;
-    winner.and_then(|winner| winner.head_setting.as_deref()).map_or(Ok(()), |head| offer_to_save(head, arguments))
+    if let Some(Version { head_setting: Some(head), .. }) = winner {
+        offer_to_save(head, arguments)?;
+    }
+    Ok(())
+}
+
+fn run_trial(mut trial: Trial<'_>, screen: &mut Screen, sheet: &mut ScoreSheet) -> Result<Ending> {
+    loop {
+        trial.keep_playing()?;
+        screen.draw(|frame| view::draw(frame, &trial))?;
+        if let Some(key) = screen.key(TICK)?
+            && let Some(ending) = trial.press(key, sheet)?
+        {
+            return Ok(ending);
+        }
+    }
 }
 
 /// Returns the version with the highest mean, if there is just one and it had a rival.
@@ -96,7 +128,8 @@ fn summarise<'a>(sheet: &ScoreSheet, versions: &'a [Version], arguments: &Argume
     let mut means: Vec<_> =
         versions.iter().filter_map(|version| Some((version, sheet.estimate(&version.name)?))).collect();
     if means.is_empty() {
-        return print("No scores were given.").map(|()| None);
+        print("No scores were given.")?;
+        return Ok(None);
     }
     means.sort_by(|a, b| b.1.mean.total_cmp(&a.1.mean));
     let rows = means.iter().map(|(version, estimate)| {
@@ -105,7 +138,10 @@ fn summarise<'a>(sheet: &ScoreSheet, versions: &'a [Version], arguments: &Argume
     });
     print_rows([["version", "mean", "95 % interval", "scores"].map(String::from)].into_iter().chain(rows))?;
     print(printable(&format!("The scores are in {}", arguments.scores.display())))?;
-    Ok(means.get(1).filter(|second| means[0].1.mean > second.1.mean).map(|_| means[0].0))
+    match &means[..] {
+        [(winner, best), (_, second), ..] if best.mean > second.mean => Ok(Some(winner)),
+        _ => Ok(None),
+    }
 }
 
 fn offer_to_save(head: &str, arguments: &Arguments) -> Result<()> {
@@ -113,7 +149,7 @@ fn offer_to_save(head: &str, arguments: &Arguments) -> Result<()> {
     let mut answer = String::new();
     std::io::stdin().read_line(&mut answer)?;
     if answer.trim().to_lowercase().starts_with('y') {
-        save_setting(&HRTF, head, &arguments.flags.config.location())?;
+        save_setting(&HRTF, &HRTF.parse(head, &working_folder())?, &arguments.flags.config.location())?;
         print("Saved.")?;
     }
     Ok(())

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use outhead_engine::dsp::ease;
+use outhead_engine::engine::Interleaved;
+
 use super::excerpt::Excerpt;
 use crate::audio::cpal::bridge::Frame;
 use crate::audio::engine_handle::LiveEngine;
 use crate::clock::now_s;
-use crate::dsp::ease;
-use crate::engine::Interleaved;
 
-pub const SHORTEST_LOOP_S: f64 = 0.5;
 const FADE_S: f32 = 0.01;
 const BLOCK_FRAMES: usize = 512;
 
@@ -43,7 +43,7 @@ pub struct Playhead {
     samples: Arc<Vec<f32>>,
     channel_count: usize,
     transport: Arc<Transport>,
-    renderer: LiveEngine,
+    engine: LiveEngine,
     block: Vec<f32>,
     fade_frames: usize,
     /// From 0 (silent) to `fade_frames`.
@@ -51,14 +51,14 @@ pub struct Playhead {
 }
 
 impl Playhead {
-    pub fn new(excerpt: &Excerpt, transport: Arc<Transport>, renderer: LiveEngine) -> Self {
+    pub fn new(excerpt: &Excerpt, transport: Arc<Transport>, engine: LiveEngine) -> Self {
         let (channel_count, fade_frames) = (excerpt.layout.channel_count(), (FADE_S * excerpt.rate_hz as f32) as usize);
         let block = vec![0.0; BLOCK_FRAMES * channel_count];
         Self {
             samples: Arc::clone(&excerpt.samples),
             channel_count,
             transport,
-            renderer,
+            engine,
             block,
             fade_frames,
             faded_in: 0,
@@ -81,7 +81,7 @@ impl Playhead {
                 }
                 position += 1;
             }
-            self.renderer.render(
+            self.engine.render(
                 &mut Interleaved { input: &self.block, channel_count, output: output.as_flattened_mut() },
                 now_s(),
             );

@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
-
-use crate::formats::text::printable;
+use outhead_formats::text::printable;
 
 const FORMAT_VERSION: &str = "1";
 const HEADER: &str = "format,session,trial,file,version,score";
@@ -91,12 +90,15 @@ impl ScoreSheet {
             self.scores.iter().filter(|((name, _), _)| name == version).map(|(_, &score)| score.into()).collect();
         let count = scores.len();
         let mean = scores.iter().sum::<f64>() / count as f64;
-        let variance = || scores.iter().map(|score| (score - mean).powi(2)).sum::<f64>() / (count - 1) as f64;
-        (count > 0).then(|| Estimate {
-            mean,
-            half_interval: (count > 1).then(|| student_t(count - 1) * (variance() / count as f64).sqrt()),
-            count,
-        })
+        let half_interval = match count {
+            0 => return None,
+            1 => None,
+            _ => {
+                let variance = scores.iter().map(|score| (score - mean).powi(2)).sum::<f64>() / (count - 1) as f64;
+                Some(student_t(count - 1) * (variance / count as f64).sqrt())
+            }
+        };
+        Some(Estimate { mean, half_interval, count })
     }
 }
 
@@ -111,6 +113,17 @@ fn student_t(degrees_of_freedom: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_scores_of_the_first_release_are_kept_and_added_to() {
+        let released = include_str!("../../../tests/released/f76cb9c/scores.csv");
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, released).unwrap();
+        ScoreSheet::open(file.path()).unwrap().add(1, Path::new("/a.wav"), "classic", 60).unwrap();
+        let text = std::fs::read_to_string(&file).unwrap();
+        let added = text.strip_prefix(released).unwrap();
+        assert!(added.starts_with("1,") && added.ends_with(",1,\"/a.wav\",\"classic\",60\n"), "{added}");
+    }
 
     #[test]
     fn intervals_follow_students_t_and_a_new_score_replaces_the_old() {

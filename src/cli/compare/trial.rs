@@ -2,26 +2,23 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::Result;
+use outhead_engine::engine::Inputs;
+use outhead_engine::engine::updates::Change;
+use outhead_engine::engine::{Mode, Recipe};
 use ratatui::crossterm::event::KeyCode;
 
-use super::excerpt::Excerpt;
-use super::playhead::{Playhead, SHORTEST_LOOP_S, Transport};
+use super::excerpt::{Excerpt, SHORTEST_LOOP_S};
+use super::playhead::{Playhead, Transport};
 use super::scores::ScoreSheet;
 use super::versions::Version;
-use super::view;
-use crate::audio::engine_handle::{Change, EngineHandle};
+use crate::audio::engine_handle::EngineHandle;
 use crate::cli::head_source::HeadSource;
 use crate::cli::player::Player;
-use crate::cli::terminal::Screen;
 use crate::config::DeviceId;
-use crate::engine::Inputs;
-use crate::engine::{Mode, Recipe};
 
-/// Short, because a daemon's tracker is passed on at this pace.
-const TICK: Duration = Duration::from_millis(10);
+const UNSCORED: &str = "Not every version has a score. Press n again to go on all the same.";
 const LARGEST_MATCH_DB: f64 = 12.0;
 
 #[derive(PartialEq, Eq)]
@@ -95,29 +92,27 @@ impl<'a> Trial<'a> {
         Ok(trial)
     }
 
-    pub fn run(mut self, screen: &mut Screen, sheet: &mut ScoreSheet) -> Result<Ending> {
-        loop {
-            self.player.check()?;
-            self.engine.tidy();
-            self.is_tracking = self.head.poll().is_some();
-            self.head.feed.set_sound_delay(self.engine.latency_s() as f32);
-            screen.draw(|frame| view::draw(frame, &self))?;
-            if let Some(ending) = screen.key(TICK)?.map(|key| self.press(key, sheet)).transpose()?.flatten() {
-                return Ok(ending);
-            }
-        }
+    pub fn keep_playing(&mut self) -> Result<()> {
+        self.engine.free_retired();
+        self.is_tracking = self.head.poll().is_some();
+        self.head.feed.set_sound_delay(self.engine.latency_s() as f32);
+        self.player.check()
     }
 
-    fn press(&mut self, key: KeyCode, sheet: &mut ScoreSheet) -> Result<Option<Ending>> {
-        let was_warned = std::mem::take(&mut self.notice) == view::UNSCORED;
+    pub fn press(&mut self, key: KeyCode, sheet: &mut ScoreSheet) -> Result<Option<Ending>> {
+        let was_warned = std::mem::take(&mut self.notice) == UNSCORED;
         let (range, position, count) =
             (self.transport.range(), self.transport.position().min(self.excerpt.frames()), self.hidden.len());
-        match if let KeyCode::Char(letter) = key { KeyCode::Char(letter.to_ascii_lowercase()) } else { key } {
+        let key = match key {
+            KeyCode::Char(letter) => KeyCode::Char(letter.to_ascii_lowercase()),
+            other => other,
+        };
+        match key {
             KeyCode::Char('q') => return Ok(Some(Ending::Quit)),
             KeyCode::Char('n') if was_warned || self.hidden.iter().all(|hidden| hidden.score.is_some()) => {
                 return Ok(Some(Ending::Next));
             }
-            KeyCode::Char('n') => self.notice = view::UNSCORED,
+            KeyCode::Char('n') => self.notice = UNSCORED,
             KeyCode::Char('r') => self.play(None),
             KeyCode::Char(letter @ 'a'..='z') if usize::from(letter as u8 - b'a') < count => {
                 self.play(Some(usize::from(letter as u8 - b'a')))
@@ -128,7 +123,9 @@ impl<'a> Trial<'a> {
                 self.notice = "The reference gets no score. Choose a version by its letter."
             }
             KeyCode::Char(digit @ '0'..='9') if self.typed.len() < 3 => self.typed.push(digit),
-            KeyCode::Backspace => drop(self.typed.pop()),
+            KeyCode::Backspace => {
+                self.typed.pop();
+            }
             KeyCode::Enter => self.score(sheet)?,
             KeyCode::Char('[') => self.set_loop(position..range.end)?,
             KeyCode::Char(']') => self.set_loop(range.start..position)?,

@@ -1,13 +1,13 @@
 //! What is compared.
 
 use anyhow::Result;
+use outhead_engine::engine::{Choice, Mode, Recipe};
 
 use crate::cli::report::UsageError;
 use crate::config::Settings;
 use crate::config::assets::Assets;
 use crate::config::folders::working_folder;
 use crate::config::keys::HRTF;
-use crate::engine::{Choice, Mode, Recipe, Sound};
 
 /// Their letters stay clear of the other keys.
 pub const MAX_VERSIONS: usize = 12;
@@ -19,16 +19,24 @@ pub struct Version {
     pub head_setting: Option<String>,
 }
 
+fn settings_by_head(heads: &[String], settings: &Settings) -> Result<Vec<Settings>> {
+    let mut all = vec![settings.clone(); heads.len().max(1)];
+    for (settings, head) in all.iter_mut().zip(heads) {
+        HRTF.parse(head, &working_folder())?.apply_to(settings);
+    }
+    Ok(all)
+}
+
 pub fn choose(heads: &[String], modes: &[Mode], settings: &Settings, assets: &Assets) -> Result<Vec<Version>> {
-    let with_head = |head: &String| {
-        let mut settings = settings.clone();
-        (HRTF.set)(&mut settings, head, &working_folder()).map(|()| settings)
-    };
-    let heads =
-        if heads.is_empty() { vec![settings.clone()] } else { heads.iter().map(with_head).collect::<Result<_>>()? };
+    let heads = settings_by_head(heads, settings)?;
     let own = settings.sound;
-    let named = |mode: Mode| (mode.name().to_owned(), Sound { mode, ..own });
-    let published = |name: &str, mode, aperture| (name.to_owned(), Sound { mode, aperture, ..own });
+    let published = |name: &str, mode, aperture| {
+        let mut sound = own;
+        sound.mode = mode;
+        sound.aperture = aperture;
+        (name.to_owned(), sound)
+    };
+    let named = |mode: Mode| published(mode.name(), mode, own.aperture);
     let sounds = match (modes, heads.len()) {
         ([], 1) => vec![
             published("speakers at 30 degrees", Mode::Speakers, 1.0),
@@ -45,9 +53,13 @@ pub fn choose(heads: &[String], modes: &[Mode], settings: &Settings, assets: &As
 
     let mut versions: Vec<Version> = Vec::new();
     for settings in &heads {
-        let (recipe, head_setting) = (assets.recipe(settings)?, (heads.len() > 1).then(|| HRTF.text(settings)));
+        let recipe = assets.recipe(settings)?;
+        let head_setting = if heads.len() > 1 { Some(HRTF.text(settings)) } else { None };
         for (name, sound) in &sounds {
-            let name = head_setting.as_ref().map_or_else(|| name.clone(), |head| format!("{name} with {head}"));
+            let name = match &head_setting {
+                Some(head) => format!("{name} with {head}"),
+                None => name.clone(),
+            };
             // All get the longest delay, or a jump in time would give `classic` away.
             let recipe = Recipe { sound: *sound, match_delay_of: Mode::Classic, ..recipe.clone() };
             if versions.iter().all(|version| version.name != name) {

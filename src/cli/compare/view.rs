@@ -1,5 +1,6 @@
 //! The listening test's screen. Nothing on it tells the versions apart.
 
+use outhead_formats::text::printable;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout};
 use ratatui::style::{Color, Stylize};
@@ -8,9 +9,7 @@ use ratatui::widgets::{Block, Paragraph};
 
 use super::trial::Trial;
 use crate::cli::terminal::{bar, colour, key_help};
-use crate::formats::text::printable;
 
-pub const UNSCORED: &str = "Not every version has a score. Press n again to go on all the same.";
 const GRADES: [&str; 5] = ["bad", "poor", "fair", "good", "excellent"];
 const BAR_WIDTH: usize = 30;
 

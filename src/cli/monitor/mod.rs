@@ -6,21 +6,21 @@ mod view;
 use std::time::Duration;
 
 use anyhow::Result;
+use outhead_engine::engine::sound::APERTURES;
+use outhead_engine::engine::{Choice, Mode, Room};
 use ratatui::crossterm::event::KeyCode;
 
 use super::terminal::Screen;
 use crate::config::keys::{APERTURE, Key, MODE, ROOM};
 use crate::daemon::bus::client::Client;
 use crate::daemon::status::Status;
-use crate::engine::sound::APERTURES;
-use crate::engine::{Choice, Mode, Room};
 
 const FRAME: Duration = Duration::from_millis(50);
 const APERTURE_STEP: f32 = 0.25;
 
 pub fn run() -> Result<()> {
     Screen::check("monitor")?;
-    let connect = || Client::with_patience(Duration::from_secs(1));
+    let connect = || Client::with_timeout(Duration::from_secs(1));
     let (mut client, mut screen) = (connect()?, Screen::open()?);
     let (mut glow, mut refusal) = (stage::Glow::default(), None);
     loop {
@@ -32,7 +32,11 @@ pub fn run() -> Result<()> {
             }
             Err(error) => {
                 screen.draw(|frame| view::draw_waiting(frame, &format!("{error:#}")))?;
-                client = if client.0.inner().is_closed() { connect().unwrap_or(client) } else { client };
+                if client.connection().inner().is_closed()
+                    && let Ok(new_client) = connect()
+                {
+                    client = new_client;
+                }
             }
         }
         match (screen.key(if reading.is_ok() { FRAME } else { 6 * FRAME })?, &reading) {
@@ -56,7 +60,10 @@ fn act(client: &Client, status: &Status, key: KeyCode) -> Result<()> {
     };
     match key {
         KeyCode::Char('c') => client.recenter(),
-        KeyCode::Char('t' | ' ') => client.toggle().map(drop),
+        KeyCode::Char('t' | ' ') => {
+            client.toggle()?;
+            Ok(())
+        }
         KeyCode::Char('m') => cycle(&MODE, Mode::names()),
         KeyCode::Char('r') => cycle(&ROOM, Room::names()),
         KeyCode::Char('+' | '=') | KeyCode::Right => widen(APERTURE_STEP),

@@ -1,5 +1,7 @@
 //! The monitor's screen.
 
+use outhead_engine::engine::layout::STEREO_HALF_ANGLE_DEG;
+use outhead_formats::text::printable;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout};
 use ratatui::style::{Color, Stylize};
@@ -11,8 +13,6 @@ use crate::cli::control::describe_output;
 use crate::cli::terminal::{bar, colour, key_help};
 use crate::config::keys::APERTURE;
 use crate::daemon::status::{Levels, Status};
-use crate::engine::layout::STEREO_HALF_ANGLE_DEG;
-use crate::formats::text::printable;
 
 const METER_RANGE_DB: f64 = 60.0;
 const LIMITER_RANGE_DB: f64 = 12.0;

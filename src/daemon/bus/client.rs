@@ -4,17 +4,17 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use glam::Quat;
+use outhead_engine::geometry::{Pose, head_to_world};
+use outhead_tracker::protocols::from_wxyz;
 use serde::de::DeserializeOwned;
 use zbus::blocking::{Connection, connection};
 use zbus::zvariant::{DynamicType, Type};
 
 use super::{NAME, PATH};
 use crate::daemon::status::{Levels, Status};
-use crate::geometry::{Pose, head_to_world};
-use crate::tracker::protocols::from_wxyz;
 
 /// Long enough to load the largest head.
-const PATIENCE: Duration = Duration::from_secs(30);
+const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug)]
 pub struct NotRunning;
@@ -29,7 +29,7 @@ impl std::error::Error for NotRunning {}
 
 /// It calls by name, so it outlives a restart of the daemon.
 #[derive(Clone)]
-pub struct Client(pub Connection);
+pub struct Client(Connection);
 
 /// A tracked head.
 #[derive(Clone, Copy)]
@@ -40,20 +40,28 @@ pub struct Orientation {
 
 impl Client {
     pub fn connect() -> Result<Self> {
-        Self::with_patience(PATIENCE)
+        Self::with_timeout(CALL_TIMEOUT)
     }
 
-    pub fn with_patience(patience: Duration) -> Result<Self> {
-        let connection = connection::Builder::session().and_then(|builder| builder.method_timeout(patience).build());
-        Ok(Self(connection.map_err(|error| {
-            anyhow!("there is no D-Bus session bus to reach the daemon by ({error}); run this in the desktop session")
-        })?))
+    pub fn with_timeout(timeout: Duration) -> Result<Self> {
+        match connection::Builder::session().and_then(|builder| builder.method_timeout(timeout).build()) {
+            Ok(connection) => Ok(Self(connection)),
+            Err(error) => Err(anyhow!(
+                "there is no D-Bus session bus to reach the daemon by ({error}); run this in the desktop session"
+            )),
+        }
+    }
+
+    #[cfg(any(feature = "terminal", feature = "tray"))]
+    pub fn connection(&self) -> &Connection {
+        &self.0
     }
 
     /// Nothing unless a daemon answers.
     pub fn to_running_daemon() -> Option<(Self, Status)> {
         let client = Self::connect().ok()?;
-        client.status().ok().map(|status| (client, status))
+        let status = client.status().ok()?;
+        Some((client, status))
     }
 
     fn call<R: DeserializeOwned + Type>(

@@ -1,11 +1,14 @@
 //! The daemon's side of the bus, on a thread of its own.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
 use crossbeam_channel::Sender;
+use outhead_engine::dsp::frames::Timing;
+use outhead_engine::geometry::pose_of;
+use outhead_engine::hrtf::HeadModel;
 use tokio::sync::{mpsc, oneshot};
 use zbus::fdo;
 use zbus::object_server::SignalEmitter;
@@ -13,13 +16,12 @@ use zbus::object_server::SignalEmitter;
 use super::{NAME, PATH};
 use crate::audio::engine_handle::EngineHandle;
 use crate::config::assets::Assets;
-use crate::config::{Settings, keys};
+use crate::config::folders::home_folder;
+use crate::config::save::Saving;
+use crate::config::{Setting, keys};
 use crate::daemon::announcement::Announcement;
 use crate::daemon::status::Levels;
-use crate::daemon::supervisor::{Request, Saving, Supervisor};
-use crate::dsp::frames::Timing;
-use crate::geometry::pose_of;
-use crate::tracker::transports::new_runtime;
+use crate::daemon::supervisor::{Request, Supervisor};
 
 const RETRY: Duration = Duration::from_secs(3);
 
@@ -45,26 +47,34 @@ impl Control {
     ) -> fdo::Result<T> {
         let (reply, answer) = oneshot::channel();
         // If either end is gone, the daemon is stopping, and awaiting the answer says so.
-        let _ = self.requests.send(Request::Call(Box::new(|supervisor| drop(reply.send(question(supervisor))))));
+        let call = move |supervisor: &mut Supervisor| {
+            let _ = reply.send(question(supervisor));
+        };
+        let _ = self.requests.send(Request::Call(Box::new(call)));
         answer.await.map_err(|_| fdo::Error::Failed("outhead is stopping".into()))
     }
 
     async fn change(&self, key: &str, value: String, saving: Saving) -> fdo::Result<()> {
         let key = keys::find(key).map_err(refusal)?;
-        // A head takes long to load. That happens aside, so that other calls are answered meanwhile.
-        let mut settings = Settings::default();
-        let names_head = key.name == keys::HRTF.name
-            && (key.set)(&mut settings, value.trim(), &std::env::home_dir().unwrap_or_else(|| Path::new("/").into()))
-                .is_ok();
-        let (assets, timing) = (Arc::clone(&self.assets), Timing::new(self.engine.rate_hz()));
-        let load = move || assets.head(settings.hrtf.as_deref()).inspect(|head| drop(head.filters(timing)));
-        let _head = match names_head {
-            true => {
-                Some(tokio::task::spawn_blocking(load).await.map_err(|error| refusal(error.into()))?.map_err(refusal)?)
-            }
-            false => None,
+        let setting = key.parse(&value, &home_folder()).map_err(refusal)?;
+        // Held until the supervisor has it, so that it is not read twice.
+        let mut _head = None;
+        if let Setting::Hrtf(path) = &setting {
+            _head = Some(self.load_head(path.clone()).await.map_err(refusal)?);
+        }
+        self.ask(move |supervisor| supervisor.set(key, setting, saving)).await?.map_err(refusal)
+    }
+
+    /// It takes long, and so happens aside, where it holds up no other call.
+    async fn load_head(&self, path: Option<PathBuf>) -> Result<Arc<HeadModel>> {
+        let assets = Arc::clone(&self.assets);
+        let timing = Timing::new(self.engine.rate_hz());
+        let load = move || {
+            let head = assets.head(path.as_deref())?;
+            head.filters(timing);
+            Ok(head)
         };
-        self.ask(move |supervisor| supervisor.set(key, &value, saving)).await?.map_err(refusal)
+        tokio::task::spawn_blocking(load).await?
     }
 }
 
@@ -114,10 +124,10 @@ impl Control {
     async fn orientation(&self) -> fdo::Result<(Vec<f64>, Vec<f64>)> {
         let (sensor, pose) =
             self.ask(|supervisor| (supervisor.feed.sensor(), pose_of(supervisor.feed.motion().rotation))).await?;
-        let both = sensor.map(|q| {
-            ([pose.yaw, pose.pitch, pose.roll].map(f64::from).into(), [q.w, q.x, q.y, q.z].map(f64::from).into())
-        });
-        Ok(both.unwrap_or_default())
+        let Some(sensor) = sensor else { return Ok((Vec::new(), Vec::new())) };
+        let angles = [pose.yaw, pose.pitch, pose.roll].map(f64::from);
+        let parts = [sensor.w, sensor.x, sensor.y, sensor.z].map(f64::from);
+        Ok((angles.into(), parts.into()))
     }
 
     /// Peak levels and the sources in the music, as JSON.
@@ -134,13 +144,14 @@ impl Control {
     async fn status_changed(emitter: &SignalEmitter<'_>, status: &str) -> zbus::Result<()>;
 }
 
-pub(in crate::daemon) fn start(
+pub fn start(
     requests: Sender<Request>,
     assets: Arc<Assets>,
     engine: Arc<EngineHandle>,
     mut announcements: mpsc::Receiver<Announcement>,
 ) -> Result<()> {
-    let (control, runtime) = (Control { requests, assets, engine }, new_runtime()?);
+    let control = Control { requests, assets, engine };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let serve_for_ever = async move {
         let mut has_warned = false;
         while let Err(error) = serve(control.clone(), &mut announcements).await {

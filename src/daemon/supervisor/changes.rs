@@ -1,39 +1,18 @@
 //! Changes of settings: checked whole, and then taken up whole.
 
 use anyhow::{Context, Result, bail, ensure};
+use outhead_engine::engine::{Choice, Mode};
 
 use super::Supervisor;
-use crate::audio::{Command, connect};
-use crate::config::Settings;
+use crate::audio::Command;
+use crate::config::Setting;
 use crate::config::assets::{CheckedFiles, check_tracker};
 use crate::config::file::Config;
 use crate::config::keys::{self, Key};
-use crate::config::save::save;
+use crate::config::save::{Saving, save};
 use crate::daemon::announcement::Announcement;
+use crate::daemon::checks::check_settings;
 use crate::daemon::loader::Job;
-use crate::engine::{Choice, Mode};
-use crate::routing::is_own_sink;
-
-/// Where `set` writes a setting, beside playing it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Saving {
-    No,
-    /// Where it takes effect: in the output's profile if that has the key, else at the top.
-    InFile,
-    InProfile,
-}
-
-pub(super) fn check(settings: &Settings, earlier: Option<&Settings>) -> Result<()> {
-    if let Some(name) = settings.routing.output.as_deref().filter(|name| is_own_sink(name)) {
-        bail!(
-            "the output cannot be {name}, which is outhead's own sink; name the headphones, as `outhead devices` lists them"
-        );
-    }
-    if earlier.is_none_or(|earlier| earlier.capture != settings.capture) {
-        connect::check(&settings.capture)?;
-    }
-    Ok(())
-}
 
 impl Supervisor {
     pub(super) fn reload(&mut self) {
@@ -59,18 +38,18 @@ impl Supervisor {
             None if layers.has_config() => bail!("{} is missing or empty", layers.location.describe()),
             None => {}
         }
-        check(&layers.settings(), Some(&self.settings))?;
+        check_settings(&layers.settings(), Some(&self.settings))?;
         self.layers = layers;
         Ok(())
     }
 
     /// A bad file under another key is no reason to refuse.
-    pub fn set(&mut self, key: &'static Key, text: &str, saving: Saving) -> Result<()> {
+    pub fn set(&mut self, key: &'static Key, setting: Setting, saving: Saving) -> Result<()> {
         let profile = self.profile_to_save_in(key, saving)?;
         let mut layers = self.layers.clone();
-        layers.set(key, text, saving == Saving::InProfile)?;
+        layers.set(key, setting, saving == Saving::InProfile);
         let settings = layers.settings();
-        check(&settings, Some(&self.settings))?;
+        check_settings(&settings, Some(&self.settings))?;
         let mut checked = CheckedFiles::default();
         if key.name == keys::HRTF.name {
             checked.head = Some(self.assets.head(settings.hrtf.as_deref())?);
@@ -107,7 +86,7 @@ impl Supervisor {
     /// Returns the new mode.
     pub fn toggle(&mut self) -> Result<&'static str> {
         let mode = if self.settings.sound.mode == Mode::Bypass { self.last_mode } else { Mode::Bypass };
-        self.set(&keys::MODE, mode.name(), Saving::No)?;
+        self.set(&keys::MODE, Setting::Mode(mode), Saving::No)?;
         Ok(mode.name())
     }
 

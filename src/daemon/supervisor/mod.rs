@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, bounded, select};
+use outhead_engine::engine::Mode;
+use outhead_tracker::{Event as TrackerEvent, Feed, State, Tracker};
 use sd_notify::NotifyState;
 use tokio::sync::mpsc;
 
-pub use changes::Saving;
-
 use super::announcement::Announcement;
+use super::checks::check_settings;
 use super::file_watcher::FileWatcher;
 use super::layers::Layers;
 use super::loader::Loader;
@@ -26,9 +27,7 @@ use crate::audio::{Report, RoutingStatus};
 use crate::config::Settings;
 use crate::config::assets::{Assets, CheckedFiles};
 use crate::config::state::{self, StateKey};
-use crate::engine::Mode;
 use crate::routing::Route;
-use crate::tracker::{self, Feed, State, Tracker};
 
 pub enum Request {
     Reload,
@@ -41,7 +40,7 @@ pub struct Supervisor {
     backend: BackendThread,
     tracker: Tracker,
     pub feed: Feed,
-    tracker_events: Receiver<tracker::Event>,
+    tracker_events: Receiver<TrackerEvent>,
     engine: Arc<EngineHandle>,
     assets: Arc<Assets>,
     loader: Loader,
@@ -74,7 +73,7 @@ impl Supervisor {
         announcer: mpsc::Sender<Announcement>,
     ) -> Result<Self> {
         let settings = layers.settings();
-        changes::check(&settings, None)?;
+        check_settings(&settings, None)?;
         // The loader tries these files again, and reports what is wrong with them.
         let (recipe, _problems) = assets.recipe_without_bad_files(&settings)?;
         let (events, tracker_events) = bounded(64);
@@ -125,12 +124,12 @@ impl Supervisor {
                 recv(self.backend.reports) -> report => self.on_report(report.context("the audio back end has failed")?),
                 recv(self.loader.problems) -> problem => self.on_files_loaded(problem.context("the loader has failed")?),
                 recv(self.file_watcher.changes) -> path => self.on_file_changed(&path.context("the file watcher has failed")?),
-                recv(self.tracker_events) -> event => if let Ok(tracker::Event::Found { ble_address }) = event {
+                recv(self.tracker_events) -> event => if let Ok(TrackerEvent::Found { ble_address }) = event {
                     state::write(&[(StateKey::BleAddress, Some(ble_address))]);
                 },
                 default(tick.min(watchdog_interval)) => self.report_ready(),
             }
-            self.engine.tidy();
+            self.engine.free_retired();
             self.announce_status();
             if watchdog_fed_at.elapsed() >= watchdog_interval && self.backend.is_responsive() {
                 watchdog_fed_at = Instant::now();

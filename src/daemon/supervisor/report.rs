@@ -2,6 +2,11 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use outhead_engine::dsp::db_of_gain;
+use outhead_engine::engine::Choice;
+use outhead_engine::geometry::{Pose, pose_of};
+use outhead_formats::text::printable;
+use outhead_tracker::State;
 use sd_notify::NotifyState;
 
 use super::{Supervisor, notify_systemd};
@@ -9,11 +14,6 @@ use crate::audio::Command;
 use crate::clock::now_s;
 use crate::daemon::announcement::Announcement;
 use crate::daemon::status::{self, Latency, Status, rounded};
-use crate::dsp::db_of_gain;
-use crate::engine::Choice;
-use crate::formats::text::printable;
-use crate::geometry::{Pose, pose_of};
-use crate::tracker::State;
 
 impl Supervisor {
     /// Why nothing plays comes first.

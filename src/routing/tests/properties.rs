@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+use outhead_engine::dsp::db_of_gain;
+use outhead_engine::engine::Layout;
 
 use super::world::{Levels, TICK_S, World};
 use crate::config::{DefaultLayout, DeviceKind};
-use crate::dsp::db_of_gain;
-use crate::engine::Layout;
 use crate::routing::*;
 
 const DEVICES: [(&str, i32); 4] = [("headphones", 900), ("bluez_output.AA.1", 1010), ("speakers", 1000), ("dac", 800)];

@@ -1,8 +1,9 @@
 //! Desktops that people have, step by step.
 
+use outhead_engine::engine::Layout;
+
 use super::world::World;
 use crate::config::DefaultLayout;
-use crate::engine::Layout;
 use crate::routing::*;
 
 const BUDS: &str = "bluez_output.AA_BB.1";

@@ -3,9 +3,10 @@
 
 use std::collections::BTreeMap;
 
+use outhead_engine::dsp::db_of_gain;
+use outhead_engine::engine::Layout;
+
 use crate::config::DeviceId;
-use crate::dsp::db_of_gain;
-use crate::engine::Layout;
 use crate::routing::*;
 
 pub const TICK_S: f64 = 0.05;

@@ -1,0 +1,20 @@
+//! opentrack's UDP output: x, y, z, yaw, pitch and roll as doubles.
+
+use outhead_engine::geometry::{Pose, head_to_world};
+
+use super::decoder::numbers;
+use super::{Decoded, Decoder};
+
+pub const DEFAULT_PORT: u16 = 4242;
+
+pub struct Opentrack;
+
+impl Decoder for Opentrack {
+    fn decode(&mut self, bytes: &[u8], decoded: &mut Decoded) {
+        let values = (bytes.len() == 48).then(|| numbers(bytes, |double| f64::from_le_bytes(double) as f32));
+        match values.filter(|values| values.iter().all(|value| value.abs() < 1e6)) {
+            Some([_, _, _, yaw, pitch, roll]) => decoded.push(head_to_world(Pose::new(yaw, pitch, roll))),
+            None => decoded.malformed += 1,
+        }
+    }
+}
