@@ -12,6 +12,7 @@ mod layouts;
 mod playing;
 mod pulseaudio;
 mod recovery;
+mod released;
 mod routing;
 mod safety;
 mod trackers;
