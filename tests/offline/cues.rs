@@ -1,7 +1,8 @@
 //! The engine against direct convolution with the measured head.
 
-use outhead::internal::{Choice, head_to_world};
 use outhead::{Layout, Mode, PanLaw, Pose};
+use outhead_engine::engine::Choice;
+use outhead_engine::geometry::head_to_world;
 
 use crate::rig::*;
 use crate::support::assert_near;
@@ -14,12 +15,12 @@ fn assert_cues(ears: &[f32], truth: &[f32], (level_limit_db, time_limit_us): (f6
     assert!(level_db < level_limit_db && time_us < time_limit_us, "{case:?}: {level_db:.2} dB, {time_us:.0} µs");
 }
 
-const AS_REAL: (f64, f64) = (0.7, 25.0);
+const AS_REAL: (f64, f64) = (0.45, 18.0);
 
 #[test]
 fn a_panned_source_has_the_cues_of_a_real_one_wherever_the_head_points() {
     let noise = pink(1.0, 1);
-    for (mode, limits) in [(Mode::Materialize, AS_REAL), (Mode::Classic, (1.0, 30.0))] {
+    for (mode, limits) in [(Mode::Materialize, AS_REAL), (Mode::Classic, (0.7, 25.0))] {
         for (azimuth, yaw) in [(-60.0, 0.0), (-35.0, 20.0), (0.0, 75.0), (10.0, -140.0), (45.0, 30.0), (25.0, 180.0)] {
             let ears = Rig::kemar(mode).posed(yaw, 0.0, 0.0).render(&pan(&noise, azimuth));
             assert_cues(&ears, &real(&noise, azimuth - yaw, 0.0), limits, (mode, azimuth, yaw));
@@ -38,7 +39,7 @@ fn speakers_are_two_real_loudspeakers_and_so_miss_a_phantom() {
 fn unrelated_channels_stay_at_the_loudspeakers() {
     let (left, right) = (pink(2.0, 3), pink(2.0, 4));
     let ears = Rig::kemar(Mode::Materialize).posed(30.0, 0.0, 0.0).render(&sum(&pan(&left, -60.0), &pan(&right, 60.0)));
-    assert_cues(&ears, &sum(&real(&left, -90.0, 0.0), &real(&right, 30.0, 0.0)), (1.5, 80.0), "both");
+    assert_cues(&ears, &sum(&real(&left, -90.0, 0.0), &real(&right, 30.0, 0.0)), (0.8, 70.0), "both");
 }
 
 #[test]
@@ -58,6 +59,7 @@ fn two_sources_that_overlap_are_nearer_the_truth_than_from_loudspeakers() {
         )
     });
     println!("dB and µs: materialize {materialized:.2?}, speakers {phantom:.2?}");
+    assert!(materialized.0 < 1.45 && materialized.1 < 35.0);
     assert!(materialized.0 < 0.5 * phantom.0 && materialized.1 < 0.5 * phantom.1);
 }
 
@@ -155,7 +157,7 @@ fn a_sound_field_turns_with_the_head_in_every_format() {
         (around(1.0), around(2.0), around(3.0), 0.75f32.sqrt(), -(0.375f32.sqrt()), 0.625f32.sqrt());
     let field = [1.0, s1, 0.0, c1, k2 * s2, 0.0, -0.5, 0.0, k2 * c2, k3 * s3, 0.0, k1 * s1, 0.0, k1 * c1, 0.0, k3 * c3];
     for (layout, limits) in
-        [(Layout::Ambix1, (4.5, 230.0)), (Layout::Ambix2, (3.0, 110.0)), (Layout::Ambix3, (2.5, 50.0))]
+        [(Layout::Ambix1, (2.3, 115.0)), (Layout::Ambix2, (2.3, 30.0)), (Layout::Ambix3, (2.3, 22.0))]
     {
         for yaw in [0.0, 110.0] {
             let ears = Rig::kemar(Mode::Materialize)
@@ -176,7 +178,7 @@ fn a_tone_stays_pure_when_still_when_turning_and_when_the_pose_jumps() {
     for hz in [100.0, 1500.0] {
         let still = spurious_db(&Rig::dry(Mode::Materialize).render(&pan(&tone(hz, 2.0), -25.0)), hz, 10.0);
         println!("{hz} Hz, still: {still:.0} dB");
-        assert!(still < -100.0);
+        assert!(still < -125.0);
     }
     let moving = |mode, hz, pose: &dyn Fn(f32) -> Pose| {
         Rig::dry(mode)
@@ -186,7 +188,7 @@ fn a_tone_stays_pure_when_still_when_turning_and_when_the_pose_jumps() {
     let turn = |t: f32| Pose::new(70.0 * (t - 1.0), 20.0 * t, -15.0 * t);
     let turning = [700.0, 4000.0].map(|hz| spurious_db(&moving(Mode::Materialize, hz, &turn), hz, 30.0));
     println!("700 and 4000 Hz, turning: {turning:.0?} dB");
-    assert!(turning[0] < -60.0 && turning[1] < -40.0);
+    assert!(turning[0] < -68.0 && turning[1] < -58.0);
     for &(name, mode) in Mode::NAMES {
         let jumping = moving(mode, 220.0, &|t| Pose::new(if t % 0.5 < 0.25 { -80.0 } else { 95.0 }, 0.0, 0.0));
         assert!(click_db(&jumping[9600..180_000]) < -45.0, "{name}: {}", click_db(&jumping[9600..180_000]));

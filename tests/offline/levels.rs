@@ -1,7 +1,7 @@
 //! Loudness and the limiter.
 
-use outhead::internal::Choice;
 use outhead::{Layout, Mode, Room};
+use outhead_engine::engine::Choice;
 
 use crate::rig::*;
 use crate::support::assert_near;
@@ -42,7 +42,7 @@ fn sound_that_is_unlike_a_mix_is_still_about_as_loud_as_bypass() {
         let ears = Rig::dry(Mode::Materialize).with(|sound| sound.room = Room::Studio).render(&input);
         let change_lu = loudness_lufs(&ears, RATE) - loudness_lufs(&input, RATE);
         println!("{name}: {change_lu:+.1} LU");
-        assert!(change_lu.abs() < 3.0);
+        assert!(change_lu.abs() < 1.5);
     }
 }
 
@@ -107,14 +107,16 @@ fn true_peak(stereo: &[f32]) -> f32 {
 }
 
 #[test]
-fn no_true_peak_reaches_full_scale() {
+fn true_peaks_stay_at_minus_1_db() {
     let clipped: Vec<f32> = mix()[..2 * frames(0.5)].iter().map(|sample| (60.0 * sample).clamp(-1.0, 1.0)).collect();
     // A quarter of the rate, sampled so that every peak falls between two samples.
     let between: Vec<f32> = (0..2 * frames(0.5)).map(|index| [0.85, 0.85, -0.85, -0.85][index / 2 % 4]).collect();
     for input in [clipped, between, scaled(&pan(&impulse(0.1), 0.0), 900.0)] {
         for (mode, gain_db) in [(Mode::Bypass, 0.0), (Mode::Materialize, 12.0)] {
             let highest = true_peak(&Rig::dry(mode).with(|sound| sound.gain_db = gain_db).render(&input));
-            assert!((0.8..1.0).contains(&highest), "{mode:?}: {highest}");
+            let highest_db = 20.0 * highest.log10();
+            println!("{mode:?}: {highest_db:.2} dB");
+            assert!((-2.0..=-0.99).contains(&highest_db), "{mode:?}: {highest_db} dB");
         }
     }
 }

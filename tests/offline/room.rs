@@ -17,13 +17,13 @@ fn split(rig: &Rig, input: &[f32]) -> (Vec<f32>, Vec<f32>) {
 }
 
 #[test]
-fn studio_reflections_lie_6_to_10_db_under_the_direct_sound() {
+fn studio_reflections_lie_8_to_10_db_under_the_direct_sound() {
     for rig in [Rig::dry(Mode::Materialize), Rig::kemar(Mode::Materialize), Rig::dry(Mode::Classic)] {
         for (source, azimuth) in [(pink(2.0, 1), 0.0), (pink(2.0, 2), -60.0), (pink(2.0, 3), 40.0), (impulse(0.2), 0.0)]
         {
             let (direct, reflections) = split(&in_room(&rig, Room::Studio), &pan(&source, azimuth));
             println!("at {azimuth}°: {:.1} dB", level_db(&reflections) - level_db(&direct));
-            assert_near(level_db(&reflections) - level_db(&direct), -8.0, 2.0);
+            assert_near(level_db(&reflections) - level_db(&direct), -8.8, 1.0);
         }
     }
 }
@@ -40,7 +40,7 @@ fn the_studio_keeps_the_timbre() {
             .map(|(wet, dry)| wet - dry - louder_db)
             .collect();
         println!("{changes_db:.1?}");
-        changes_db.into_iter().for_each(|change_db| assert_near(change_db, 0.0, 2.0));
+        changes_db.into_iter().for_each(|change_db| assert_near(change_db, 0.25, 1.4));
     }
 }
 
