@@ -74,3 +74,22 @@ fn mono_and_oddly_named_outputs_get_both_channels() {
     let _recorder = desktop.spawn(&mut desktop.command("pw-loopback -P headphones -C interface -m [AUX2,AUX3] --capture-props={stream.capture.sink=true} --playback-props={audio.position=[FL,FR]}"), "players.log");
     assert!((-20.0..-3.0).contains(&balance_db(&desktop.listen("headphones"))));
 }
+
+#[test]
+fn a_stream_does_not_inherit_the_move_of_one_that_has_ended() {
+    let desktop = Desktop::stock();
+    desktop.add_sink("speakers", 0);
+    let _daemon = desktop.daemon("--make-default");
+    let play = || {
+        let player = desktop.play_as_program("", &spread(&pink(1.0, 1), &[0.5; 6]), 6);
+        wait_until("it has its sink", 5.0, || desktop.run("pw-link --links").contains("outhead_5.1:playback"));
+        player
+    };
+    drop(play());
+    // Long enough for the last look at the defaults. The next stream gets the same id.
+    sleep_s(3.0);
+    let _player = play();
+    sleep_s(1.0);
+    desktop.run("pactl set-default-sink speakers");
+    desktop.listen("speakers");
+}

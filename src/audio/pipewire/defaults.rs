@@ -2,7 +2,7 @@
 
 use std::cell::{Ref, RefCell};
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use pipewire::metadata::{Metadata, MetadataListener};
 
@@ -38,11 +38,13 @@ impl Values {
             Some(_) => {}
             // The subject has lost all its keys.
             None if subject == 0 => (self.default_sink, self.chosen_sink) = (None, None),
-            None => {
-                self.target_objects.remove(&subject);
-                self.target_nodes.remove(&subject);
-            }
+            None => self.forget_node(subject),
         }
+    }
+
+    pub fn forget_node(&mut self, id: u32) {
+        self.target_objects.remove(&id);
+        self.target_nodes.remove(&id);
     }
 }
 
@@ -67,6 +69,10 @@ impl Defaults {
 
     pub fn values(&self) -> Ref<'_, Values> {
         self.values.borrow()
+    }
+
+    pub fn shared_values(&self) -> Weak<RefCell<Values>> {
+        Rc::downgrade(&self.values)
     }
 
     pub fn choose_sink(&self, name: Option<&str>) {

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::str::FromStr;
 
 use pipewire::client::{Client, ClientListener};
@@ -16,6 +16,7 @@ use pipewire::spa::pod::Pod;
 use pipewire::spa::utils::dict::DictRef;
 use pipewire::types::ObjectType;
 
+use super::defaults::Values;
 use super::pods::{self, CardRoute};
 use crate::routing::Volume;
 
@@ -59,6 +60,8 @@ pub struct Graph {
     pub ports: BTreeMap<u32, Port>,
     pub links: BTreeMap<u32, Link>,
     pub defaults_global: Option<GlobalObject<PropertiesBox>>,
+    /// The server does not tell them when a node goes, and gives its id to the next.
+    pub defaults_values: Vec<Weak<RefCell<Values>>>,
     /// How many session managers have announced their defaults, the present one included.
     pub manager_count: u32,
     settings: Option<(MetadataListener, Metadata)>,
@@ -285,6 +288,9 @@ impl Graph {
 
     pub fn remove(&mut self, id: u32) {
         self.defaults_global.take_if(|global| global.id == id);
+        for values in self.defaults_values.iter().filter_map(Weak::upgrade) {
+            values.borrow_mut().forget_node(id);
+        }
         self.nodes.remove(&id);
         self.cards.remove(&id);
         self.ports.remove(&id);

@@ -88,7 +88,7 @@ impl PipeWireServer {
         if let Some((defaults, _)) = self.incoming.take_if(|(_, sequence)| self.connection.is_done(*sequence)) {
             self.defaults = Some(defaults);
         }
-        let graph = self.graph.borrow();
+        let mut graph = self.graph.borrow_mut();
         let global = graph.defaults_global.as_ref();
         self.defaults.take_if(|defaults| Some(defaults.global_id) != global.map(|global| global.id));
         let is_due = self.rereads.pop_if(|at| *at <= Instant::now()).is_some();
@@ -97,7 +97,10 @@ impl PipeWireServer {
             && (is_due || self.defaults.is_none())
             && let Ok(metadata) = self.registry.bind(global)
         {
-            self.incoming = Some((Defaults::new(metadata, global.id), self.connection.send_sync()?));
+            let defaults = Defaults::new(metadata, global.id);
+            graph.defaults_values.retain(|values| values.strong_count() > 0);
+            graph.defaults_values.push(defaults.shared_values());
+            self.incoming = Some((defaults, self.connection.send_sync()?));
         }
         Ok(())
     }
