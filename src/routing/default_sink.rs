@@ -21,6 +21,8 @@ pub struct DefaultSink {
     pub watches_filter: bool,
     /// The last default that was not ours.
     pub usual: Option<String>,
+    /// The chosen default, if that is a filter which has played into us.
+    filter_before_us: Option<String>,
     requested: Option<Request>,
     changed_s: f64,
 }
@@ -40,6 +42,7 @@ impl Default for DefaultSink {
             is_lent: false,
             watches_filter: false,
             usual: None,
+            filter_before_us: None,
             requested: None,
             changed_s: f64::MIN,
         }
@@ -100,6 +103,24 @@ impl DefaultSink {
         let chosen = desktop.chosen_default.as_deref().filter(|_| desktop.chosen_default != earlier.chosen_default);
         if let Some(name) = chosen.filter(|name| !self.is_our_doing(name, now_s)) {
             self.own = OwnSink::named(name).unwrap_or(self.own);
+        }
+        self.follow_filter_before_us(desktop);
+    }
+
+    /// We were the default by way of the filter. When it goes, as in a restart, we take its place.
+    fn follow_filter_before_us(&mut self, desktop: &Desktop) {
+        if let Some(filter) = self.filter_before_us.take() {
+            if !desktop.has(&filter) {
+                self.has_claimed = false;
+            } else if desktop.chosen_default.as_ref() == Some(&filter) {
+                self.filter_before_us = Some(filter);
+            }
+        }
+        if let Some(name) = &desktop.default_sink
+            && !is_own_sink(name)
+            && desktop.defaults_to_us()
+        {
+            self.filter_before_us = Some(name.clone());
         }
     }
 

@@ -150,7 +150,16 @@ impl Level {
     }
 
     /// Other settings play now.
-    pub fn set_cut(&mut self, cut_db: f32, own: Option<&Volume>) {
+    pub fn set_cut(&mut self, cut_db: f32, own: Option<&Volume>, reductions: &[Reduction]) {
+        // The cut that the device is still down for may be back, as when a missing preset turns up.
+        if let Some(index) = position(reductions, &self.device)
+            && self.is_reduced
+            && cut_db > self.cut_db
+            && reductions[index].original > self.reference
+        {
+            self.reference = reductions[index].original.min(self.reference * gain_of_db(cut_db - self.cut_db));
+            self.make_up_in_full();
+        }
         self.cut_db = cut_db;
         self.limit_makeup(own);
     }

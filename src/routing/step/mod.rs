@@ -138,7 +138,7 @@ impl Step<'_> {
         if self.connection.route.as_ref() == Some(route) {
             (self.connection.cut_db, self.connection.played_makeup_db) = (Some(cut_db), None);
             if let Some(level) = &mut self.custody.level {
-                level.set_cut(cut_db, self.connection.desktop.own_volume.as_ref());
+                level.set_cut(cut_db, self.connection.desktop.own_volume.as_ref(), &self.custody.stored.reductions);
             }
         }
     }
@@ -195,7 +195,7 @@ impl Step<'_> {
         let Some(cut_db) = self.connection.cut_db.filter(|_| !is_sink_awaited) else { return };
         let mut own = desktop.own_volume.clone();
         if let Some(mut level) = self.custody.take_changing_level(&device.id, self.now_s) {
-            level.set_cut(cut_db, own.as_ref());
+            level.set_cut(cut_db, own.as_ref(), &self.custody.stored.reductions);
             self.custody.level = Some(level);
             return;
         }

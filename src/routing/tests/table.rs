@@ -286,3 +286,40 @@ fn the_default_is_given_back_where_the_session_manager_falls_back_to_the_last_ch
     world.stop();
     assert_eq!(world.chosen, None);
 }
+
+#[test]
+fn a_filter_that_restarts_is_stood_in_for_and_comes_back_into_the_path() {
+    let mut world = World::with(&["headphones"]);
+    world.wishes.routing.make_default = true;
+    world.add_filter("eq", None, false);
+    world.choose("eq");
+    let player = world.play(2, None);
+    world.start();
+    for _ in 0..2 {
+        world.pass(3.0);
+        assert_eq!(world.path(player), ["eq", "outhead", "headphones"]);
+        world.unplug("eq");
+        world.pass(3.0);
+        assert_eq!(world.path(player), ["outhead", "headphones"]);
+        world.add_filter("eq", None, false);
+    }
+    world.pass(3.0);
+    world.stop();
+    assert_eq!(world.path(player), ["eq", "headphones"]);
+}
+
+#[test]
+fn the_volume_comes_back_when_the_cut_returns_after_the_start() {
+    let mut world = World::with(&["headphones"]);
+    world.wishes.routing.make_default = true;
+    world.play(2, None);
+    for _ in 0..2 {
+        world.set_cut("headphones", 3.0);
+        world.start();
+        world.pass(5.0);
+        world.set_cut("headphones", 30.0);
+        world.pass(5.0);
+        assert!(world.device("headphones").unwrap().volume > 0.99);
+        world.stop();
+    }
+}
