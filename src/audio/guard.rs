@@ -52,7 +52,14 @@ impl Guard {
         self.update();
     }
 
-    pub fn instruct(&mut self, orders: Option<Orders>) {
+    /// There is nothing left to put back, and no socket to keep open.
+    pub fn dismiss(&mut self) {
+        (self.orders, self.held_socket) = (None, None);
+        self.update();
+    }
+
+    pub fn instruct(&mut self, orders: Orders) {
+        let orders = Some(orders);
         let has_died =
             self.process.as_mut().is_some_and(|(child, _)| child.try_wait().is_ok_and(|exit| exit.is_some()));
         if orders != self.orders || has_died {
@@ -125,6 +132,7 @@ fn receive_until_closed() -> Result<(Option<Orders>, Option<OwnedFd>)> {
             return Ok((orders, held_socket));
         }
         orders = serde_json::from_slice(&text[..length]).unwrap_or(orders);
+        held_socket = None;
         for message in control.drain() {
             if let RecvAncillaryMessage::ScmRights(mut sockets) = message {
                 held_socket = sockets.next();

@@ -188,23 +188,23 @@ impl Worker {
         let event = if is_for_good { Event::Stop } else { Event::Disconnecting };
         let left = self.dispatch(session, event).and_then(|()| session.server().flush());
         match left {
-            Ok(()) => self.guard.instruct(None),
+            Ok(()) => self.guard.dismiss(),
             // The guard tries again, on a connection of its own.
             Err(error) if is_for_good => log::warn!("cannot hand the desktop back: {error:#}"),
             Err(error) => {
                 log::debug!("{error:#}");
-                self.guard.instruct(None);
+                self.guard.dismiss();
             }
         }
     }
 
     fn dispatch(&mut self, session: &mut dyn Session, event: Event) -> Result<()> {
         let actions = plan(&mut self.state, event, now_s());
-        self.guard.instruct(Some(Orders {
+        self.guard.instruct(Orders {
             custody: self.state.custody().clone(),
             is_pipewire: session.server().name() == "PipeWire",
             has_null_sink: session.sink_support() == SinkSupport::Stereo,
-        }));
+        });
         for action in actions {
             log::debug!("{action:?}");
             self.carry_out(session, action)?;
