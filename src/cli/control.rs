@@ -43,7 +43,7 @@ pub fn status(as_json: bool) -> Result<()> {
     } else if status.in_call {
         "no: the headset has it for the length of a call"
     } else {
-        "no: outhead is not the default output; `outhead set make-default true` makes it so"
+        "no: outhead is not the default output; choose it in the sound settings, or set make-default"
     };
     let mut rows = vec![
         ("backend", status.backend.clone().unwrap_or_else(|| "none".into())),

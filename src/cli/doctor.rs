@@ -122,7 +122,7 @@ fn daemon(status: Option<&Status>) -> Result<String> {
 fn routing(desktop: &Desktop) -> Result<String> {
     ensure!(
         desktop.defaults_to_us(),
-        "outhead is not the default output, so programs bypass it; `outhead set --save make-default true`"
+        "outhead is not the default output, so programs bypass it; choose it in the sound settings, or `outhead set --save make-default true`"
     );
     match desktop.default_sink.as_deref().and_then(|name| desktop.sink(name)) {
         Some(filter) => Ok(format!("the default output is {}, which plays into outhead", filter.id.name)),
