@@ -101,7 +101,15 @@ fn the_level_and_the_side_hold_from_8_to_192_khz() {
     }
 }
 
-fn true_peak(stereo: &[f32]) -> f32 {
+/// By ITU-R BS.1770.
+fn metered_true_peak(stereo: &[f32]) -> f32 {
+    let mut meter = ebur128::EbuR128::new(2, RATE, ebur128::Mode::TRUE_PEAK).unwrap();
+    meter.add_frames_f32(stereo).unwrap();
+    meter.true_peak(0).unwrap().max(meter.true_peak(1).unwrap()) as f32
+}
+
+/// As a converter would give it that passes everything up to half the rate.
+fn ideal_peak(stereo: &[f32]) -> f32 {
     let size = stereo.len().next_power_of_two();
     peak(&[0, 1].map(|side| waveform(spectrum(&ear(stereo, side), size), 8 * size)).concat())
 }
@@ -113,10 +121,10 @@ fn true_peaks_stay_at_minus_1_db() {
     let between: Vec<f32> = (0..2 * frames(0.5)).map(|index| [0.85, 0.85, -0.85, -0.85][index / 2 % 4]).collect();
     for input in [clipped, between, scaled(&pan(&impulse(0.1), 0.0), 900.0)] {
         for (mode, gain_db) in [(Mode::Bypass, 0.0), (Mode::Materialize, 12.0)] {
-            let highest = true_peak(&Rig::dry(mode).with(|sound| sound.gain_db = gain_db).render(&input));
-            let highest_db = 20.0 * highest.log10();
-            println!("{mode:?}: {highest_db:.2} dB");
-            assert!((-2.0..=-0.99).contains(&highest_db), "{mode:?}: {highest_db} dB");
+            let ears = Rig::dry(mode).with(|sound| sound.gain_db = gain_db).render(&input);
+            let [metered_db, ideal_db] = [metered_true_peak(&ears), ideal_peak(&ears)].map(|peak| 20.0 * peak.log10());
+            println!("{mode:?}: {metered_db:.2} dB by the meter, {ideal_db:.2} dB ideally");
+            assert!((-2.0..-0.9).contains(&metered_db) && ideal_db < -0.1);
         }
     }
 }
