@@ -5,6 +5,7 @@
 #include <linux/hidraw.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 
@@ -30,7 +31,8 @@ int ioctl(int fd, unsigned long request, ...) {
     } else if (request == HIDIOCGRAWNAME(size)) {
         strcpy(buffer, "Simulated headphones");
     } else if (request == HIDIOCGFEATURE(size) && size == 24 && *(char *)buffer == 2) {
-        memcpy((char *)buffer + 1, "#AndroidHeadTracker#1.0", 23);
+        const char *description = getenv("DESCRIPTION");
+        strncpy((char *)buffer + 1, description ? description : "#AndroidHeadTracker#1.0", 23);
     } else if (request == HIDIOCSFEATURE(size)) {
         FILE *file = fopen("feature", "wb");
         fwrite(buffer, 1, size, file);

@@ -120,13 +120,10 @@ fn supperware_over_midi() {
 #[test]
 fn android_hid_with_the_descriptors_scales() {
     let desktop = Desktop::new(1024);
-    desktop.write("shim.c", include_str!("hidraw_shim.c"));
-    desktop.write("descriptor", packets::hid_descriptor());
-    desktop.run("cc -shared -fPIC -o shim.so shim.c -ldl");
+    desktop.write("descriptor", [packets::hid_descriptor(), vec![0]].concat());
     desktop.run("mkfifo hidraw");
-    let mut command = desktop.command("outhead run --tracker hid:hidraw");
-    let mut daemon =
-        desktop.await_daemon(desktop.spawn(command.env("LD_PRELOAD", desktop.path("shim.so")), "daemon.log"));
+    let mut command = desktop.command_with_shim("outhead run --tracker hid:hidraw", include_str!("hidraw_shim.c"));
+    let mut daemon = desktop.await_daemon(desktop.spawn(&mut command, "daemon.log"));
     let feature = || std::fs::read(desktop.path("feature")).unwrap_or_default();
     wait_until("reports are switched on at 10 ms", 3.0, || feature() == [1, 5 << 2 | 3]);
 
@@ -137,6 +134,10 @@ fn android_hid_with_the_descriptors_scales() {
     desktop.wait_for_status("/pose/yaw", 0.0, 2.0);
     assert_eq!(desktop.status()["tracker"]["name"], "Simulated headphones");
     daemon.end_with(Signal::TERM);
+    assert_eq!(feature(), [1, 0]);
+
+    let _daemon = desktop.spawn(command.env("DESCRIPTION", "Some other sensor"), "daemon.log");
+    wait_until("it is refused", 5.0, || desktop.read("daemon.log").contains("is not a head tracker"));
     assert_eq!(feature(), [1, 0]);
 }
 

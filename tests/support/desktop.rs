@@ -294,6 +294,15 @@ impl Desktop {
         self.spawn(&mut self.command(&format!("outhead run --tracker none {flags}")), "daemon.log")
     }
 
+    /// A command with the C file `source` preloaded into it.
+    pub fn command_with_shim(&self, line: &str, source: &str) -> Command {
+        self.write("shim.c", source);
+        self.run("cc -shared -fPIC -o shim.so shim.c -ldl");
+        let mut command = self.command(line);
+        command.env("LD_PRELOAD", self.path("shim.so"));
+        command
+    }
+
     /// Returns once it has an output.
     pub fn daemon(&self, flags: &str) -> Process {
         self.await_daemon(self.spawn_daemon(flags))

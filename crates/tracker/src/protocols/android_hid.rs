@@ -110,19 +110,17 @@ impl AndroidHid {
     pub fn new(descriptor: &[u8]) -> Option<Self> {
         // Nearly every other device is told apart by lacking the rotation vector's usage.
         descriptor.windows(2).find(|pair| *pair == ROTATION_VECTOR.to_le_bytes())?;
-        let descriptor = hid_descriptor::parse(descriptor)?;
+        let bytes = descriptor;
+        let descriptor = hid_descriptor::parse(bytes)?;
         let input =
             descriptor.input_reports().iter().find(|report| numbers_with(*report, ROTATION_VECTOR).len() == 3)?;
         let features = descriptor.feature_reports();
         let control = features.iter().find(|report| selector(*report, ALL_EVENTS).is_some())?;
-        let describes = |field: &Field| match field {
-            Field::Constant(field) => field.usages().iter().any(|usage| is_usage(usage, DESCRIPTION)),
-            Field::Variable(field) => is_usage(&field.usage, DESCRIPTION),
-            Field::Array(_) => false,
-        };
+        let description_id = hid_descriptor::report_with_usage(bytes, DESCRIPTION);
+        let description = features.iter().find(|report| Some(report.report_id().map_or(0, u8::from)) == description_id);
         let switch = |events, power| Some([selector(control, events)?, selector(control, power)?]);
         Some(Self {
-            description_report: features.iter().find(|report| report.fields().iter().any(describes)).and_then(blank),
+            description_report: description.and_then(blank),
             input_len: blank(input)?.len(),
             input_id: input.report_id().map(u8::from),
             rotation: numbers_with(input, ROTATION_VECTOR).try_into().ok()?,
@@ -166,5 +164,31 @@ impl Decoder for AndroidHid {
         let count = self.counter.as_ref().map(|counter| counter.raw(bytes));
         decoded.world_jumped |= std::mem::replace(&mut self.last_count, count).is_some_and(|last| Some(last) != count);
         decoded.push(rotation_about(Vec3A::from(self.rotation.each_ref().map(|axis| axis.read(bytes)))));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::board::parse_hex;
+    use super::super::tests::{assert_pose, decode_hex};
+    use super::*;
+
+    /// From a Sony ULT WEAR, as BlueZ hands it to the kernel.
+    const SONY: &str = "052009e1a10185020a0803150025ff75089517b1030a0203150025ff75089510b10385010a16031500250175019501a1020a\
+        40080a4108b100c00a19031500250175019501a1020a55080a5108b100c00a0e031500253f350a456475069501660110550d\
+        b1020a440516018026ff7f37604f46ed47a1b0b91255087510950381020a450516018026ff7f35e045205500751095038102\
+        0a4605150025ff350045005500750895018102c000";
+
+    #[test]
+    fn a_real_descriptor_is_read_with_and_without_its_padding() {
+        let padded = parse_hex(SONY).unwrap();
+        for descriptor in [&padded[..], &padded[..padded.len() - 1]] {
+            let mut hid = AndroidHid::new(descriptor).unwrap();
+            let reports = [Some(0.01), Some(0.04), None].map(|interval_s| hid.control_report(interval_s));
+            assert_eq!(reports, [[0x01, 0x03], [0x01, 0x57], [0x01, 0x00]]);
+            let description = hid.description_report.clone().unwrap();
+            assert_eq!((description[0], description.len()), (2, 40));
+            assert_pose(&decode_hex(&mut hid, "01 0000 0000 0020 0000 0000 0000 00"), [-45.0, 0.0, 0.0]);
+        }
     }
 }

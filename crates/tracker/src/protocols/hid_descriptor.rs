@@ -7,6 +7,31 @@ use hidreport::hid::{GlobalItem, Item, ItemType, LocalItem, MainItem, ReportDesc
 const MAX_FIELDS_AND_USAGES: u64 = 100_000;
 /// As in Linux.
 const MAX_FIELD_BITS: usize = 256;
+/// Every field gets a copy of each collection that it lies in. A head tracker has two levels.
+const MAX_COLLECTION_DEPTH: u32 = 8;
+const END_COLLECTION: u8 = 0xC0;
+
+/// BlueZ up to 5.85 adds a zero byte after the last item.
+fn without_padding(bytes: &[u8]) -> &[u8] {
+    match bytes.iter().rposition(|&byte| byte != 0) {
+        Some(last) if bytes[last] == END_COLLECTION => &bytes[..=last],
+        _ => bytes,
+    }
+}
+
+/// The ID of the first report that has the usage. `hidreport` forgets the usages of constant fields.
+pub fn report_with_usage(bytes: &[u8], usage_id: u16) -> Option<u8> {
+    let (mut report_id, mut has_usage) = (0, false);
+    for item in ReportDescriptorItems::try_from(without_padding(bytes)).ok()?.iter() {
+        match item.item().item_type() {
+            ItemType::Global(GlobalItem::ReportId(id)) => report_id = id.into(),
+            ItemType::Local(LocalItem::UsageId(id) | LocalItem::Usage(_, id)) => has_usage |= u16::from(id) == usage_id,
+            ItemType::Main(_) if has_usage => return Some(report_id),
+            _ => {}
+        }
+    }
+    None
+}
 
 #[derive(Clone, Copy, Default)]
 struct State {
@@ -16,6 +41,8 @@ struct State {
 }
 
 pub fn parse(bytes: &[u8]) -> Option<ReportDescriptor> {
+    let bytes = without_padding(bytes);
+    let mut depth = 0u32;
     let (mut state, mut pushed) = (State::default(), Vec::new());
     let (mut stored, mut has_short_usage) = (0, false);
     for item in ReportDescriptorItems::try_from(bytes).ok()?.iter() {
@@ -29,6 +56,12 @@ pub fn parse(bytes: &[u8]) -> Option<ReportDescriptor> {
             ItemType::Local(LocalItem::UsageMinimum(first)) => state.usage_range[0] = first.into(),
             ItemType::Local(LocalItem::UsageMaximum(last)) => state.usage_range[1] = last.into(),
             ItemType::Main(main) => {
+                match main {
+                    MainItem::Collection(_) if depth == MAX_COLLECTION_DEPTH => return None,
+                    MainItem::Collection(_) => depth += 1,
+                    MainItem::EndCollection => depth = depth.checked_sub(1)?,
+                    _ => {}
+                }
                 let [first, last] = std::mem::take(&mut state.usage_range);
                 let has_fields = !matches!(main, MainItem::Collection(_) | MainItem::EndCollection);
                 stored += u64::from(last.saturating_sub(first)) + if has_fields { state.report_count } else { 0 };
@@ -57,6 +90,12 @@ mod tests {
         assert!(parse(ONE_BYTE_INPUT).is_none());
         let (push, pop) = (&[0xA4], &[0xB4]);
         assert!(parse(&[push, PAGE, pop, ONE_BYTE_INPUT].concat()).is_none());
+    }
+
+    #[test]
+    fn collections_nest_only_so_deep() {
+        let nested = |depth| parse(&[PAGE, &[0xA1, 0x01].repeat(depth), ONE_BYTE_INPUT, &vec![0xC0; depth]].concat());
+        assert!(nested(8).is_some() && nested(9).is_none() && nested(1300).is_none());
     }
 
     #[test]

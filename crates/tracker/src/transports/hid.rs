@@ -16,8 +16,6 @@ use crate::protocols::android_hid::{AndroidHid, DESCRIPTION_PREFIX};
 use crate::spec::Sighting;
 use crate::{Feed, Spec};
 
-pub const ACCESS_REMEDY: &str =
-    "install 70-outhead.rules in /etc/udev/rules.d (`outhead udev-rule` prints it), and reconnect the headphones";
 /// Asked for in turn while the device stays silent. Sony's are known to take the second.
 const INTERVALS_S: [f64; 2] = [0.01, 0.04];
 const MAX_DESCRIPTOR_BYTES: usize = 4096;
@@ -54,7 +52,20 @@ pub fn find() -> Vec<PathBuf> {
 }
 
 pub fn check_access(path: &Path) -> Result<()> {
-    device_file::open(path, ACCESS_REMEDY).map(drop)
+    device_file::open(path, &access_remedy(path))?;
+    Ok(())
+}
+
+/// A rule for this very model, which the packaged ones may not cover.
+fn access_remedy(path: &Path) -> String {
+    let device = Path::new("/sys/class/hidraw").join(path.file_name().unwrap_or_default()).join("device");
+    // The folder is named like 0005:054C:0DF0.0001: bus, vendor, product and a serial number.
+    let folder = device.canonicalize().unwrap_or_default();
+    let rule = match folder.file_stem() {
+        Some(model) => format!(r#"the line SUBSYSTEM=="hidraw", KERNELS=="{}.*", TAG+="uaccess""#, model.display()),
+        None => "what `outhead udev-rule` prints".into(),
+    };
+    format!("add {rule} to /etc/udev/rules.d/70-outhead.rules, and reconnect the headphones")
 }
 
 /// The first tracker that can be opened. One that cannot is reported.
@@ -62,12 +73,12 @@ pub(super) fn find_usable(feed: &Feed) -> Option<PathBuf> {
     find().into_iter().find(|path| check_access(path).map_err(|error| feed.problem(error)).is_ok())
 }
 
-/// `is_patient` is told how often the device has fallen silent.
-pub async fn follow_while(path: Option<&Path>, feed: &Feed, is_patient: impl Fn(usize) -> bool) -> Result<()> {
+/// `keeps_waiting` is told how often the device has fallen silent.
+pub async fn follow_while(path: Option<&Path>, feed: &Feed, keeps_waiting: impl Fn(usize) -> bool) -> Result<()> {
     let path = path.map(Path::to_owned).or_else(|| find().into_iter().next());
     let path =
         path.context("no HID head tracker is connected; connect the headphones, and switch tracking on in their app")?;
-    let device = device_file::open(&path, ACCESS_REMEDY)?;
+    let device = device_file::open(&path, &access_remedy(&path))?;
     let descriptor = read_descriptor(&device).with_context(|| format!("{} is not a hidraw device", path.display()))?;
     let not_a_tracker = || format!("{} is not a head tracker; see `outhead trackers`", path.display());
     let mut protocol = AndroidHid::new(&descriptor).with_context(not_a_tracker)?;
@@ -84,7 +95,7 @@ pub async fn follow_while(path: Option<&Path>, feed: &Feed, is_patient: impl Fn(
     let device = DeviceFile::new(device, &path, move |device| drop(request(device, SET_FEATURE, &mut stop.clone())))?;
     feed.connected(name.unwrap_or_else(|_| path.display().to_string()), Link { delay_s: 0.02, is_built_in: true });
     let mut report = vec![0; protocol.input_len];
-    for silences in (0..).take_while(|&silences| is_patient(silences)) {
+    for silences in (0..).take_while(|&silences| keeps_waiting(silences)) {
         let mut start = protocol.control_report(Some(INTERVALS_S[silences % INTERVALS_S.len()]));
         let started = request(device.file(), SET_FEATURE, &mut start);
         while let Ok(bytes) = timeout(Duration::from_secs(2), device.read(&mut report)).await {
