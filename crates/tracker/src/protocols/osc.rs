@@ -106,10 +106,10 @@ impl Form {
             // The scene turns against the head.
             (Self::SceneQuaternion, _) => from_forward_left_up(from_wxyz(values)).conjugate(),
             (Self::Quaternion, _) => from_forward_left_up(from_wxyz(values)),
-            // Yaw about Y, pitch about X, and minus the roll about Z.
+            // Yaw about Y, pitch about X, and minus its roll, which is ours, about Z.
             (Self::Opentrack, _) if (from_wxyz(values).length() - 1.0).abs() < 0.1 => {
                 let (yaw, pitch, roll) = from_wxyz(values).normalize().to_euler(EulerRot::YXZ);
-                angles(yaw.to_degrees(), pitch.to_degrees(), -roll.to_degrees())
+                angles(yaw.to_degrees(), pitch.to_degrees(), roll.to_degrees())
             }
             (Self::Opentrack, _) => Quat::NAN,
             (Self::Nxosc, _) => Quat::from_xyzw(a, -c, b, d),
@@ -221,6 +221,7 @@ mod tests {
             (Preset::Generic, "/ZIGSIM/abc/quaternion", &[0.0, 0.0, s, c], &[s, 0.0, 0.0, c]),
             (Preset::Generic, "/gyrosc/gyro", &[0.0, 0.0, angle], &[angle, 0.0, 0.0]),
         ];
+        assert_pose(&decode(Preset::Generic, &[("/bridge/quat", &[c, 0.0, 0.0, s])]), [0.0, 0.0, 30.0]);
         for (preset, address, left, up) in cases {
             assert_pose(&decode(preset, &[(address, left)]), [-30.0, 0.0, 0.0]);
             assert_pose(&decode(preset, &[(address, up)]), [0.0, 30.0, 0.0]);
