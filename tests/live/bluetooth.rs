@@ -60,9 +60,10 @@ fn check_turn_left(desktop: &Desktop, device: Device, turned_left: Vec<u8>, yaw_
 #[test]
 fn witmotion_from_its_frozen_start() {
     // Captured frames: the first is frozen while the gyro moves, and the second wakes at 87.5° to the right.
+    // Its tilt is set to what its gravity shows.
     let (frozen, awake) = (
         "55 61 27 06 BC 01 79 06 55 00 E7 FE C4 FA 3E 00 EA FF 00 00 ",
-        "55 61 AE 05 25 01 5D 06 36 FF 3F FF 6A 00 5A 01 60 F7 ",
+        "55 61 AE 05 25 01 5D 06 36 FF 3F FF 6A 00 41 07 A2 E2 ",
     );
     let device = Device {
         name: "WT901BLE67",
@@ -75,8 +76,8 @@ fn witmotion_from_its_frozen_start() {
     let desktop = Desktop::new(1024);
     let bluez = check_turn_left(&desktop, device, hex(&format!("{awake} C0 E1 ").repeat(4)), -45.0);
     assert_eq!(
-        bluez.device(0, |device| device.writes[..3].concat()),
-        hex("FF AA 69 88 B5 FF AA 03 09 00 FF AA 27 64 00")
+        bluez.device(0, |device| device.writes[..4].concat()),
+        hex("FF AA 69 88 B5 FF AA 24 01 00 FF AA 03 09 00 FF AA 27 64 00")
     );
 }
 
@@ -111,7 +112,11 @@ fn metamotion_from_the_makers_test_vector() {
     };
     let packet =
         [0x19, 0x07].into_iter().chain([turned.w, turned.x, turned.y, turned.z].into_iter().flat_map(f32::to_le_bytes));
-    check_turn_left(&Desktop::new(1024), device, packet.collect(), -50.0);
+    for (chip, setting) in [("01", "03 03 28 0C"), ("04", "03 03 A8 03")] {
+        let device = Device { answer: hex(&format!("03 80 {chip} 01")), ..device.clone() };
+        let bluez = check_turn_left(&Desktop::new(1024), device, packet.clone().collect(), -50.0);
+        assert!(bluez.device(0, |device| device.writes.contains(&hex(setting))));
+    }
 }
 
 #[test]

@@ -25,6 +25,8 @@ pub struct Device {
     /// It is silent until this has been written.
     pub start: Vec<u8>,
     pub packet: Vec<u8>,
+    /// It is notified when its first two bytes are written.
+    pub answer: Vec<u8>,
     pub is_away: bool,
     /// BlueZ has an object for it.
     pub is_listed: bool,
@@ -106,16 +108,15 @@ impl Bluez {
                         announce(&bus, &Object::Device(index), "Device1", property, is_ready.into())?;
                     }
                 }
-                if is_ready
-                    && device.is_subscribed
-                    && (device.start.is_empty() || device.writes.contains(&device.start))
-                {
+                let is_asked = device.writes.last().is_some_and(|last| device.answer.get(..2) == Some(last));
+                let is_started = device.start.is_empty() || device.writes.contains(&device.start);
+                if is_ready && device.is_subscribed && (is_started || is_asked) {
                     announce(
                         &bus,
                         &Object::Characteristic(index, device.generation, 0),
                         "GattCharacteristic1",
                         "Value",
-                        device.packet.into(),
+                        if is_asked { device.answer } else { device.packet }.into(),
                     )?;
                 }
             }

@@ -11,7 +11,13 @@ use super::decoder::Decoder;
 #[derive(Clone)]
 pub enum Command {
     Write(Uuid, Vec<u8>),
-    /// Reads the characteristic, replaces the bytes at an offset, and writes it back.
+    /// Writes the question, and then what `choose` makes of the notification that begins like it, or of none.
+    Ask {
+        target: Uuid,
+        question: Vec<u8>,
+        choose: fn(&[u8]) -> Vec<u8>,
+    },
+    /// Reads the characteristic, and writes it back with these bytes at an offset unless it has them.
     Patch(Uuid, usize, Vec<u8>),
     Pause(Duration),
 }

@@ -1,4 +1,4 @@
-//! MbientLab MetaMotion R and RL: sensor fusion as w, x, y, z in floats, behind a two-byte header.
+//! MbientLab MetaMotion R, RL and S: sensor fusion as w, x, y, z in floats, behind a two-byte header.
 
 use std::sync::Arc;
 
@@ -8,11 +8,12 @@ use super::decoder::numbers;
 use super::{BleProfile, Command, Decoded, Decoder, from_wxyz};
 
 /// Six-axis fusion: the magnets in headphones would pull a compass about.
-const START: [&[u8]; 11] = [
+const PREPARE: [&[u8]; 2] = [
     // A connection interval of 7.5 to 15 ms; Linux would pick 30 to 50.
     &[0x11, 0x09, 6, 0, 12, 0, 0, 0, 0x58, 0x02],
     &[0x19, 0x02, 0x02, 0x13],
-    &[0x03, 0x03, 0x28, 0x0C],
+];
+const START: [&[u8]; 8] = [
     &[0x13, 0x03, 0x28, 0x00],
     &[0x03, 0x02, 0x01, 0x00],
     &[0x13, 0x02, 0x01, 0x00],
@@ -32,14 +33,22 @@ const STOP: [&[u8]; 7] = [
     &[0x13, 0x02, 0x00, 0x01],
 ];
 
+/// 100 Hz and 16 g, as the chip that `module_info` names spells them.
+fn accelerometer_setting(module_info: &[u8]) -> Vec<u8> {
+    const BMI270: u8 = 4;
+    if module_info.get(2) == Some(&BMI270) { vec![0x03, 0x03, 0xA8, 0x03] } else { vec![0x03, 0x03, 0x28, 0x0C] }
+}
+
 pub fn profile() -> BleProfile {
-    let write = |bytes: &[u8]| Command::Write(uuid!("326a9001-85cb-9195-d9dd-464cfbbae75a"), bytes.into());
+    let target = uuid!("326a9001-85cb-9195-d9dd-464cfbbae75a");
+    let write = |bytes: &[u8]| Command::Write(target, bytes.into());
+    let ask_chip = Command::Ask { target, question: vec![0x03, 0x80], choose: accelerometer_setting };
     BleProfile {
         kind: "MetaMotion".into(),
         name_parts: vec!["MetaWear".into(), "MetaMotion".into()],
         services: vec![uuid!("326a9000-85cb-9195-d9dd-464cfbbae75a")],
         notify: uuid!("326a9006-85cb-9195-d9dd-464cfbbae75a"),
-        start: START.map(write).into(),
+        start: [&PREPARE.map(write)[..], &[ask_chip], &START.map(write)].concat(),
         stop: STOP.map(write).into(),
         ask_battery: Vec::new(),
         decoder: Arc::new(|| Box::new(MetaMotion)),

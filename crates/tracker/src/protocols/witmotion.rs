@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use glam::{EulerRot, Quat};
+use glam::{EulerRot, Quat, Vec3};
 use uuid::{Uuid, uuid};
 
 use super::decoder::numbers;
@@ -29,6 +29,10 @@ const PERCENT_BY_CENTIVOLTS: [(u16, u8); 11] = [
 /// Angles that stand still for several frames while the gyro reads more than this are frozen.
 const MOVING_DEG_S: f32 = 10.0;
 const FROZEN_FRAMES: u32 = 3;
+/// The fusion has settled once its vertical is this near to gravity.
+const SETTLED_DEG: f32 = 8.0;
+/// It is believed after this many frames in any case, because a setting can replace the acceleration.
+const MOST_SETTLING_FRAMES: u32 = 800;
 
 pub fn profile() -> BleProfile {
     let write = |bytes: [u8; 3]| Command::Write(WRITE, [&[0xFF, 0xAA], &bytes[..]].concat());
@@ -37,9 +41,12 @@ pub fn profile() -> BleProfile {
         name_parts: vec!["WT9".into()],
         services: vec![uuid!("0000ffe5-0000-1000-8000-00805f9a34fb")],
         notify: uuid!("0000ffe4-0000-1000-8000-00805f9a34fb"),
-        // Unlock, then 100 Hz. It is not saved, which spares the flash.
+        // Unlock, six axes (the headphones' magnets would pull the compass), then 100 Hz.
+        // It is not saved, which spares the flash.
         start: vec![
             write([0x69, 0x88, 0xB5]),
+            Command::Pause(Duration::from_millis(100)),
+            write([0x24, 0x01, 0x00]),
             Command::Pause(Duration::from_millis(100)),
             write([0x03, 0x09, 0x00]),
             Command::Pause(Duration::from_millis(100)),
@@ -56,11 +63,13 @@ struct WitMotion {
     first_angles: Option<[f32; 3]>,
     frozen_frames: u32,
     is_awake: bool,
+    settling_frames: u32,
+    is_settled: bool,
 }
 
 impl WitMotion {
     fn motion_frame(&mut self, payload: &[u8], decoded: &mut Decoded) {
-        let [.., rate_x, rate_y, rate_z, x, y, z] =
+        let [ax, ay, az, rate_x, rate_y, rate_z, x, y, z] =
             numbers::<9, 2>(payload, |pair| f32::from(i16::from_le_bytes(pair)) / 32768.0);
         if !self.is_awake {
             let is_moving = [rate_x, rate_y, rate_z].iter().any(|rate| rate.abs() * 2000.0 > MOVING_DEG_S);
@@ -72,7 +81,15 @@ impl WitMotion {
             self.frozen_frames = self.frozen_frames.saturating_add(u32::from(is_moving));
         }
         let [x, y, z] = [x, y, z].map(|half_turns| half_turns * std::f32::consts::PI);
-        decoded.push(from_forward_left_up(Quat::from_euler(EulerRot::ZYX, z, y, x)));
+        let rotation = Quat::from_euler(EulerRot::ZYX, z, y, x);
+        if !self.is_settled {
+            let up = (rotation * Vec3::new(ax, ay, az)).normalize_or_zero();
+            self.settling_frames += 1;
+            self.is_settled = up.z > SETTLED_DEG.to_radians().cos() || self.settling_frames >= MOST_SETTLING_FRAMES;
+        }
+        if self.is_settled {
+            decoded.push(from_forward_left_up(rotation));
+        }
     }
 }
 
@@ -117,21 +134,33 @@ mod tests {
     const FROZEN: &str = "55 61 27 06 BC 01 79 06 55 00 E7 FE C4 FA 3E 00 EA FF 00 00 ";
     const AWAKE: &str = "55 61 AE 05 25 01 5D 06 36 FF 3F FF 6A 00 5A 01 60 F7 C0 C1 ";
 
+    /// The second with the tilt that its gravity shows.
+    const SETTLED: &str = "55 61 AE 05 25 01 5D 06 36 FF 3F FF 6A 00 41 07 A2 E2 C0 C1 ";
+
     #[test]
-    fn captured_frames_decode_in_batches_and_the_end_of_the_freeze_is_flagged() {
+    fn captured_frames_give_no_pose_until_their_angles_agree_with_gravity() {
         let mut decoder = WitMotion::default();
-        let batch = decode_hex(&mut decoder, &FROZEN.repeat(4));
-        assert_eq!((batch.orientations.len(), batch.world_jumped), (4, false));
-        let awake = decode_hex(&mut decoder, AWAKE);
-        assert!(awake.world_jumped);
-        assert_pose(&awake, [87.539, 12.129, 1.901]);
+        assert!(decode_hex(&mut decoder, &(FROZEN.repeat(256) + AWAKE)).orientations.is_empty());
+        assert_pose(&decode_hex(&mut decoder, SETTLED), [87.539, 41.3, 10.2]);
+        let batch = decode_hex(&mut decoder, &AWAKE.repeat(4));
+        assert_eq!(batch.orientations.len(), 4);
+        assert_pose(&batch, [87.539, 12.129, 1.901]);
+        assert!(!decode_hex(&mut WitMotion::default(), &AWAKE.repeat(800)).orientations.is_empty());
+    }
+
+    #[test]
+    fn the_end_of_a_freeze_is_flagged_where_gravity_cannot_show_it() {
+        let mut decoder = WitMotion::default();
+        let level = |yaw: &str| format!("55 61 00 00 00 00 00 08 55 00 E7 FE C4 FA 00 00 00 00 {yaw} ");
+        assert!(!decode_hex(&mut decoder, &level("00 00").repeat(4)).world_jumped);
+        assert!(decode_hex(&mut decoder, &level("C0 C1")).world_jumped);
     }
 
     #[test]
     fn it_finds_frames_after_noise_and_across_packets() {
         let mut decoder = WitMotion::default();
-        assert_eq!(decode_hex(&mut decoder, &format!("01 55 02 {}", &AWAKE[..30])).malformed, 1);
-        assert_eq!(decode_hex(&mut decoder, &AWAKE[30..]).orientations.len(), 1);
+        assert_eq!(decode_hex(&mut decoder, &format!("01 55 02 {}", &SETTLED[..30])).malformed, 1);
+        assert_eq!(decode_hex(&mut decoder, &SETTLED[30..]).orientations.len(), 1);
         assert_eq!(
             decode_hex(&mut decoder, &format!("55 71 64 00 8D 01 {}", "00".repeat(14))).battery_percent,
             Some(100)

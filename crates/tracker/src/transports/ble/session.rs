@@ -25,7 +25,8 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(4);
 const RESOLVE_LIMIT: Duration = Duration::from_secs(20);
 /// The stream never ends, it only goes quiet; so the link is looked at after this long.
 const SILENCE: Duration = Duration::from_secs(1);
-const SILENCES_BEFORE_RESTART: u32 = 2;
+/// Starting wears some sensors, so it is repeated at silences that double up to this many.
+const MOST_SILENCES_BETWEEN_STARTS: u32 = 256;
 
 async fn connect(peripheral: &Peripheral) -> Result<()> {
     let connecting = call_within(RESOLVE_LIMIT, peripheral.connect());
@@ -81,13 +82,15 @@ pub async fn follow(
     let stream = async {
         let mut notifications = call(peripheral.notifications()).await?;
         let (mut decoder, mut on_first_pose) = ((profile.decoder)(), Some(on_first_pose));
-        let (mut silences, mut deadline) = (0, Instant::now() + SILENCE);
+        let (mut silences, mut deadline) = (0u32, Instant::now() + SILENCE);
         loop {
             if let Ok(notification) = timeout_at(deadline, notifications.next()).await {
                 let notification = notification.context("the connection to BlueZ was lost")?;
                 // Reads of other characteristics turn up here too.
                 if notification.uuid == profile.notify && feed.receive(&mut *decoder, &notification.value) {
-                    on_first_pose.take().into_iter().for_each(|announce| announce());
+                    if let Some(announce) = on_first_pose.take() {
+                        announce();
+                    }
                     (silences, deadline) = (0, Instant::now() + SILENCE);
                 }
                 continue;
@@ -95,7 +98,7 @@ pub async fn follow(
             ensure!(call(peripheral.is_connected()).await.unwrap_or(false), "the link was lost; reconnecting");
             // A silent link is kept and started again: quick reconnects can stall an Nx.
             silences += 1;
-            if silences % SILENCES_BEFORE_RESTART == 0 {
+            if silences >= 2 && (silences.is_power_of_two() || silences.is_multiple_of(MOST_SILENCES_BETWEEN_STARTS)) {
                 feed.problem(format!("{} is connected but silent", candidate.label()));
                 start(peripheral, profile).await.context("cannot start it again")?;
             }
