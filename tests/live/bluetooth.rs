@@ -229,3 +229,16 @@ fn a_bluez_that_is_not_running_is_reported_and_never_called() {
     // A call would have the bus try to start it.
     assert!(!desktop.read("bus.log").contains("destination=org.bluez"));
 }
+
+#[test]
+fn a_tracker_that_is_off_is_called_once_and_one_that_never_tracked_not_at_all() {
+    let desktop = Desktop::new(1024);
+    desktop.write("state/outhead/state.toml", "version = 1\nble-address = 'AA:00:00:00:00:01'\n");
+    let off = Device { is_listed: true, is_away: true, ..bluez::nx() };
+    let bluez = with(&desktop, vec![off.clone(), off]);
+    let _daemon = desktop.daemon("--tracker ble");
+    wait_until("three scans", 30.0, || bluez.world().scans >= 3);
+    assert_eq!([0, 1].map(|index| bluez.device(index, |device| device.vain_calls)), [0, 1]);
+    bluez.device(1, |device| device.is_away = false);
+    desktop.wait_for_status("/tracker/state", "tracking", 8.0);
+}

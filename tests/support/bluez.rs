@@ -35,6 +35,8 @@ pub struct Device {
     /// Changing it moves the GATT objects to other paths.
     pub generation: usize,
     pub connects: usize,
+    pub is_being_called: bool,
+    pub vain_calls: usize,
     pub writes: Vec<Vec<u8>>,
 }
 
@@ -240,7 +242,6 @@ bluez_interface!(Peer, "org.bluez.Device1", own, {
     address_type: String = "random".into(),
     name: String = own.0.device(own.1, |device| device.name.into()),
     UUIDs: Vec<String> = own.0.device(own.1, |device| device.advertised.split_whitespace().map(Into::into).collect()),
-    RSSI: i16 = -50,
     paired: bool = false,
     trusted: bool = false,
     blocked: bool = false,
@@ -248,16 +249,24 @@ bluez_interface!(Peer, "org.bluez.Device1", own, {
     connected: bool = own.0.device(own.1, |device| device.is_connected),
     services_resolved: bool = own.0.device(own.1, |device| device.is_connected),
 }, {
+    #[zbus(property)]
+    fn RSSI(&self) -> fdo::Result<i16> {
+        let world = self.0.world();
+        let is_heard = world.is_scanning && !world.devices[self.1].is_away;
+        if is_heard { Ok(-50) } else { Err(fdo::Error::UnknownProperty("RSSI".into())) }
+    }
+
     /// A device that is away does not refuse; it never answers. The answer can precede the GATT objects.
     async fn connect(&self) {
         if self.0.device(self.1, |device| device.is_away) {
+            self.0.device(self.1, |device| (device.is_being_called, device.vain_calls) = (true, device.vain_calls + 1));
             return tokio::time::sleep(Duration::from_secs(30)).await;
         }
         self.0.device(self.1, |device| (device.is_connected, device.connects) = (true, device.connects + 1));
     }
 
     fn disconnect(&self) {
-        self.0.device(self.1, |device| (device.is_connected, device.is_subscribed) = (false, false));
+        self.0.device(self.1, |device| (device.is_connected, device.is_subscribed, device.is_being_called) = (false, false, false));
     }
 });
 

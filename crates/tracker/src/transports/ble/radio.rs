@@ -67,7 +67,7 @@ pub struct Candidate {
     pub profile: BleProfile,
     pub name: String,
     pub address: String,
-    /// Heard in a scan just now.
+    /// Heard in a scan just now, or connected already.
     pub is_near: bool,
 }
 
@@ -92,7 +92,8 @@ pub async fn candidates(adapter: &Adapter, profiles: &[BleProfile]) -> Result<Ve
         };
         if let Some(profile) = profiles.iter().find(matches).cloned() {
             let name = names.into_iter().flatten().next().unwrap_or_else(|| address.clone());
-            candidates.push(Candidate { peripheral, profile, name, address, is_near: properties.rssi.is_some() });
+            let is_near = properties.rssi.is_some() || call(peripheral.is_connected()).await.unwrap_or(false);
+            candidates.push(Candidate { peripheral, profile, name, address, is_near });
         }
     }
     Ok(candidates)

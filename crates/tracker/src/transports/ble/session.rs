@@ -28,7 +28,9 @@ const SILENCE: Duration = Duration::from_secs(1);
 /// Starting wears some sensors, so it is repeated at silences that double up to this many.
 const MOST_SILENCES_BETWEEN_STARTS: u32 = 256;
 
-async fn connect(peripheral: &Peripheral) -> Result<()> {
+pub async fn connect(candidate: &Candidate, held: &mut Held) -> Result<()> {
+    let peripheral = &candidate.peripheral;
+    held.connected = Some((peripheral.clone(), candidate.profile.stop.clone()));
     let connecting = call_within(RESOLVE_LIMIT, peripheral.connect());
     let absent = async {
         loop {
@@ -67,15 +69,8 @@ async fn watch_battery(peripheral: &Peripheral, profile: &BleProfile, feed: &Fee
     }
 }
 
-pub async fn follow(
-    candidate: &Candidate,
-    feed: &Feed,
-    held: &mut Held,
-    on_first_pose: impl FnOnce(),
-) -> Result<Infallible> {
+pub async fn follow(candidate: &Candidate, feed: &Feed, on_first_pose: impl FnOnce()) -> Result<Infallible> {
     let Candidate { peripheral, profile, .. } = candidate;
-    held.connected = Some((peripheral.clone(), profile.stop.clone()));
-    connect(peripheral).await.context("cannot connect")?;
     start(peripheral, profile).await.context("cannot start it")?;
     feed.connected(candidate.name.clone(), Link { delay_s: 0.01, ..Link::default() });
 
