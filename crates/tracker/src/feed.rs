@@ -47,6 +47,9 @@ pub struct TrackerStatus {
     pub dropped_packets: u64,
     /// Why there is no tracker, if that is known.
     pub problem: Option<String>,
+    /// Connected earbuds that could track, and the command for that.
+    #[serde(default)]
+    pub suggestion: Option<String>,
 }
 
 pub enum Event {
@@ -64,6 +67,7 @@ struct FeedState {
     /// The flood allowance that is used up, and when that was worked out.
     spent: (f64, f64),
     has_reported_problem: bool,
+    is_silent: bool,
 }
 
 impl FeedState {
@@ -143,6 +147,34 @@ impl Feed {
         shared.publish();
     }
 
+    /// A camera is open only while there is sound to steer.
+    pub fn set_silent(&self, is_silent: bool) {
+        self.lock().is_silent = is_silent;
+    }
+
+    #[cfg(feature = "webcam")]
+    pub(super) fn is_silent(&self) -> bool {
+        self.lock().is_silent
+    }
+
+    /// Says why there are no poses, where that is no fault.
+    #[cfg(feature = "webcam")]
+    pub(super) fn note(&self, reason: &str) {
+        self.lock().status.problem = Some(reason.into());
+    }
+
+    /// The device is switched off on purpose.
+    #[cfg(feature = "webcam")]
+    pub(super) fn rest(&self, reason: &str) {
+        let status = &mut self.lock().status;
+        status.state = State::Searching;
+        status.problem = Some(reason.into());
+    }
+
+    pub fn suggest(&self, suggestion: Option<String>) {
+        self.lock().status.suggestion = suggestion;
+    }
+
     /// Passes on a pose that another process has tracked.
     pub fn mirror(&self, head_to_world: Quat) {
         if let Some(to_audio) = &mut self.lock().to_audio {
@@ -203,6 +235,9 @@ impl Feed {
         let (mut shared, now_s) = (self.lock(), now_s());
         shared.status.dropped_packets += decoded.malformed;
         shared.status.battery_percent = decoded.battery_percent.or(shared.status.battery_percent);
+        if decoded.sensor_changed {
+            shared.processor.change_sensor();
+        }
         if decoded.orientations.is_empty() {
             return false;
         }

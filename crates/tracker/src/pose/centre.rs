@@ -1,7 +1,7 @@
 //! Makes one orientation of the sensor count as straight ahead.
 
 use glam::{Quat, Vec3A};
-use outhead_engine::geometry::{azimuth_deg, turn};
+use outhead_engine::geometry::{azimuth_deg, pose_of, turn};
 
 #[derive(Clone, Copy)]
 pub struct Centre {
@@ -10,11 +10,15 @@ pub struct Centre {
 }
 
 impl Centre {
-    /// Without a mounting, the head is taken to be level now. A turn about the vertical then
-    /// reads as pure yaw however the sensor is tilted.
-    pub fn new(sensor: Quat, mounting: Option<Quat>) -> Self {
-        let head_to_world = mounting.map_or_else(|| turn(heading_deg(sensor)), |mounting| sensor * mounting);
-        Self { world_to_room: head_to_world.inverse(), head_to_sensor: sensor.inverse() * head_to_world }
+    pub fn mounted(sensor: Quat, mounting: Quat) -> Self {
+        Self { world_to_room: (sensor * mounting).inverse(), head_to_sensor: mounting }
+    }
+
+    /// For a level world, with the head at `pose` now. A turn about the vertical reads as pure yaw
+    /// however the sensor is tilted; `mounting` only says which way the head faces.
+    pub fn level(sensor: Quat, mounting: Quat, pose: Quat) -> Self {
+        let world_to_room = turn(pose_of(pose).yaw - heading_deg(sensor * mounting));
+        Self { world_to_room, head_to_sensor: (world_to_room * sensor).inverse() * pose }
     }
 
     pub fn head_to_world(&self, sensor: Quat) -> Quat {

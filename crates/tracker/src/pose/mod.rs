@@ -63,13 +63,34 @@ impl Default for PoseSettings {
     }
 }
 
+/// How a sensor's frame relates to the head's.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Mount {
+    /// Anyhow, unless it was calibrated. Its world is level.
+    #[default]
+    ClipOn,
+    /// It is the head's by design, but its world need not be level.
+    BuiltIn,
+    /// As a clip-on, but the calibration may be the other ear's, so only its heading is believed.
+    Earbud,
+    /// The head itself is seen, so no calibration applies.
+    Seen,
+}
+
 /// What a transport knows about its sensor.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Link {
     /// From a movement to the earliest arrival of its sample. An estimate: no device reports it.
     pub delay_s: f32,
-    /// The sensor's frame is the head's by design, but its world need not be level.
-    pub is_built_in: bool,
+    pub mount: Mount,
+    /// The longest silence of a sensor that works.
+    pub stale_after_s: f64,
+}
+
+impl Default for Link {
+    fn default() -> Self {
+        Self { delay_s: 0.0, mount: Mount::ClipOn, stale_after_s: motion::STALE_AFTER_S }
+    }
 }
 
 #[derive(Default)]
@@ -80,6 +101,8 @@ pub struct Processor {
     sound_delay_s: f32,
     sensor: Option<Quat>,
     centre: Option<Centre>,
+    /// The pose to go on from with the next orientation, which is another sensor's.
+    handed_over: Option<Quat>,
     wake: WakeDetector,
     drift: Drift,
     clock: SampleClock,
@@ -136,6 +159,23 @@ impl Processor {
         self.motion.glide_from(heard, now_s);
     }
 
+    /// The next orientation comes from the other earbud, and the head has not moved for that.
+    pub fn change_sensor(&mut self) {
+        if let (Some(centre), Some(sensor)) = (self.centre, self.sensor) {
+            self.handed_over = Some(centre.head_to_world(sensor));
+        }
+        self.wake = WakeDetector::awake();
+    }
+
+    fn new_centre(&self, sensor: Quat) -> Centre {
+        let mounting = self.settings.mounting;
+        match (self.link.mount, mounting) {
+            (Mount::Seen, _) | (Mount::BuiltIn, None) => Centre::mounted(sensor, Quat::IDENTITY),
+            (Mount::ClipOn | Mount::BuiltIn, Some(mounting)) => Centre::mounted(sensor, mounting),
+            (Mount::ClipOn | Mount::Earbud, _) => Centre::level(sensor, mounting.unwrap_or_default(), Quat::IDENTITY),
+        }
+    }
+
     /// Takes the orientations of one packet, oldest first.
     pub fn accept(&mut self, orientations: &[Quat], world_jumped: bool, now_s: f64) {
         let earlier = self.motion;
@@ -151,9 +191,13 @@ impl Processor {
             self.sensor = Some(sensor);
             let sampled_at_s = self.clock.time_of_next(now_s, orientations.len() - 1 - index);
             let woke = self.wake.has_just_woken(sensor);
+            if let Some(pose) = self.handed_over.take()
+                && self.centre.is_some()
+            {
+                self.centre = Some(Centre::level(sensor, self.settings.mounting.unwrap_or_default(), pose));
+            }
             if woke || self.centre.is_none() {
-                let mounting = self.settings.mounting.or(self.link.is_built_in.then_some(Quat::IDENTITY));
-                self.centre = Some(Centre::new(sensor, mounting));
+                self.centre = Some(self.new_centre(sensor));
                 (self.drift, self.velocity) = Default::default();
                 // The jump out of a freeze was no movement, so it is taken back at once.
                 is_continuous = woke;
@@ -169,6 +213,7 @@ impl Processor {
                 velocity_rad_s: undrift * velocity_rad_s,
                 sampled_at_s,
                 heard_at_s: now_s,
+                stale_after_s: self.link.stale_after_s,
                 ..self.motion
             };
         }

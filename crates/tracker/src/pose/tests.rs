@@ -188,3 +188,42 @@ fn inversions_flip_what_they_name() {
             < 0.1
     );
 }
+
+const EARBUD: Link = Link { delay_s: 0.02, mount: Mount::Earbud, stale_after_s: 2.5 };
+
+#[test]
+fn a_change_of_earbud_leaves_the_stage_and_turns_stay_right_whichever_was_calibrated() {
+    let (left, right) = (at(70.0, -50.0, 110.0), at(-20.0, 35.0, -160.0));
+    for mounting in [None, Some(left.inverse()), Some(right.inverse())] {
+        let mut rig = Rig::new(PoseSettings { mounting, auto_recenter: false, ..PoseSettings::default() }, 0.01);
+        rig.processor.connect(EARBUD);
+        rig.run(1.0, |_| at(100.0, 0.0, 0.0) * left);
+        let before = rig.run(2.0, |time_s| at(100.0 + 40.0 * time_s.min(1.0), 0.0, 0.0) * left);
+        assert!(angle_between_deg(head_to_world(before), at(40.0, 0.0, 0.0)) < 0.2, "{before:?}");
+        rig.now_s += 0.8;
+        rig.processor.change_sensor();
+        for _ in 0..100 {
+            let pose = rig.run(0.01, |_| at(-33.0, 0.0, 0.0) * right);
+            assert!(angle_between_deg(head_to_world(pose), head_to_world(before)) < 0.2, "{pose:?}");
+        }
+        let after = rig.run(2.0, |time_s| at(-33.0 - 90.0 * time_s.min(1.0), 0.0, 0.0) * right);
+        assert!(angle_between_deg(head_to_world(after), at(-50.0, 0.0, 0.0)) < 0.2, "{after:?}");
+    }
+}
+
+#[test]
+fn a_stream_that_slows_at_rest_is_neither_stale_nor_predicted() {
+    let mut rig = Rig::new(PoseSettings { auto_recenter: false, ..PoseSettings::default() }, 0.0);
+    rig.processor.connect(EARBUD);
+    rig.processor.set_sound_delay(0.1);
+    // The stream pauses with the head still at full speed.
+    rig.run(1.01, |time_s| at(60.0 * time_s, 0.0, 0.0));
+    assert!(rig.pose_after(0.0).yaw > 65.0);
+    for _ in 0..5 {
+        assert!([0.31, 0.6, 1.2].iter().all(|&later_s| (rig.pose_after(later_s).yaw - 60.0).abs() < 0.1));
+        assert!(!rig.processor.motion().is_stale(rig.now_s + 2.0));
+        rig.now_s += 1.2;
+        assert!((rig.run(0.01, |_| at(60.0, 0.0, 0.0)).yaw - 60.0).abs() < 0.1);
+    }
+    assert!(rig.processor.motion().is_stale(rig.now_s + 2.6));
+}

@@ -26,6 +26,10 @@ pub struct WakeDetector {
 }
 
 impl WakeDetector {
+    pub fn awake() -> Self {
+        Self { state: State::Awake, last: None }
+    }
+
     pub fn has_just_woken(&mut self, sensor: Quat) -> bool {
         let Some(last) = self.last.replace(sensor) else { return false };
         let (is_same, is_jump) = (last == sensor, angle_between_deg(last, sensor) > JUMP_DEG);
