@@ -8,8 +8,10 @@ use outhead_formats::equalizer::parse as parse_equalizer;
 use outhead_formats::pose_log::PoseTrack;
 use outhead_formats::text::Text;
 use outhead_tracker::pose::Processor;
+use outhead_tracker::protocols::airpods::AirPods;
 use outhead_tracker::protocols::android_hid::AndroidHid;
 use outhead_tracker::protocols::board::{Board, Format};
+use outhead_tracker::protocols::galaxy_buds::GalaxyBuds;
 use outhead_tracker::protocols::osc::{Osc, Preset};
 use outhead_tracker::protocols::{Decoded, Decoder};
 use outhead_tracker::protocols::{ble_profiles, opentrack::Opentrack, supperware::Supperware};
@@ -58,6 +60,8 @@ pub fn tracker_packets(bytes: &[u8]) {
         Box::new(Opentrack) as Box<dyn Decoder>,
         Box::new(Osc::new(Preset::Generic)),
         Box::new(Supperware::default()),
+        Box::new(AirPods::new(false)),
+        Box::new(GalaxyBuds::default()),
     ]);
     decoders.extend(
         AndroidHid::new(stream)
@@ -69,6 +73,9 @@ pub fn tracker_packets(bytes: &[u8]) {
         for (index, packet) in stream.chunks(usize::from(length).max(1)).enumerate() {
             let (mut decoded, now_s) = (Decoded::default(), 0.007 * index as f64);
             decoder.decode(packet, &mut decoded);
+            if decoded.sensor_changed {
+                processor.change_sensor();
+            }
             processor.accept(&decoded.orientations, decoded.world_jumped, now_s);
             assert!(
                 decoded.orientations.iter().all(|q| q.is_normalized())

@@ -7,17 +7,33 @@ pub trait Decoder: Send {
     fn decode(&mut self, bytes: &[u8], decoded: &mut Decoded);
 }
 
+/// A protocol in which the device has to be asked, and asked again.
+pub trait Dialogue: Decoder {
+    /// The messages to send now. It is called after each packet, and ten times a second without one.
+    fn take_due(&mut self, now_s: f64) -> Vec<Vec<u8>>;
+    /// The messages that switch the sensor off.
+    fn farewell(&mut self) -> Vec<Vec<u8>>;
+}
+
 #[derive(Default)]
 pub struct Decoded {
     /// From the sensor's frame to its world's, oldest first.
     pub orientations: Vec<Quat>,
     /// The sensor's world has just jumped, so where the head points now is ahead.
     pub world_jumped: bool,
+    /// The orientations come from the other earbud.
+    pub sensor_changed: bool,
     pub malformed: u64,
     pub battery_percent: Option<u8>,
 }
 
 impl Decoded {
+    /// What follows comes from the other earbud, so the packet's earlier orientations are dropped.
+    pub fn change_sensor(&mut self) {
+        self.orientations.clear();
+        self.sensor_changed = true;
+    }
+
     /// Adds a quaternion if it is a rotation, and counts it as malformed if not.
     pub fn push(&mut self, orientation: Quat) {
         if (orientation.length() - 1.0).abs() < 0.1 {

@@ -2,11 +2,13 @@
 //!
 //! A new Bluetooth tracker is one file here and one line in [`ble_profiles`].
 
+pub mod airpods;
 pub mod android_hid;
 mod ble_profile;
 pub mod board;
 mod decoder;
 pub mod fields;
+pub mod galaxy_buds;
 mod hid_descriptor;
 mod metamotion;
 mod nx;
@@ -18,7 +20,7 @@ mod thingy;
 mod witmotion;
 
 pub use ble_profile::{BleProfile, Command, battery_percent};
-pub use decoder::{Decoded, Decoder, from_forward_left_up, from_wxyz};
+pub use decoder::{Decoded, Decoder, Dialogue, from_forward_left_up, from_wxyz};
 
 /// The user's own boards come first, so that they can take over a known device.
 pub fn ble_profiles(boards: &[board::Board]) -> Vec<BleProfile> {
