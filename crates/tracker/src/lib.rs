@@ -3,6 +3,8 @@
 //! This crate serves the `outhead` package, and its API changes without notice.
 
 pub mod clock;
+#[cfg(feature = "webcam")]
+pub mod face;
 pub mod feed;
 pub mod pose;
 pub mod protocols;
