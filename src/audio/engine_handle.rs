@@ -16,6 +16,7 @@ use outhead_tracker::pose::motion::Motion;
 use super::meters::{Gauge, Meters};
 
 const METER_FALL_S: f64 = 0.4;
+const SILENT_PEAK: f32 = 1e-6;
 const MAP_INTERVAL_S: f64 = 0.03;
 
 struct Connection {
@@ -151,7 +152,7 @@ impl LiveEngine {
         let frame_s = 1.0 / f64::from(engine.timing().rate_hz);
         let motion = *self.motion.read();
         let is_watched = now_s < self.meters.watched_until_s.get();
-        let mut metered = Metered { buffers, is_watched, peaks: [0.0; 2] };
+        let mut metered = Metered { buffers, peaks: [0.0; 2] };
         engine.process(&mut metered, |frame| motion.pose_in_block(now_s, frame as f64 * frame_s));
 
         let meters = &*self.meters;
@@ -159,6 +160,9 @@ impl LiveEngine {
         meters.rendered_at_s.set(now_s);
         meters.block_frames.store(frames as u32, Relaxed);
         hold_peak(&meters.limiter_cut, 1.0 - engine.take_limiter_gain(), fall);
+        if metered.peaks.iter().any(|&peak| peak > SILENT_PEAK) {
+            meters.sounded_at_s.set(now_s);
+        }
         if !is_watched {
             return;
         }
@@ -178,10 +182,9 @@ fn hold_peak(gauge: &Gauge, value: f32, fall: f64) {
     gauge.set(f64::from(value).max(gauge.get() * fall - 1e-9));
 }
 
-/// Notes the output's peaks on their way out, if asked.
+/// Notes the output's peaks on their way out.
 struct Metered<'a, B> {
     buffers: &'a mut B,
-    is_watched: bool,
     peaks: [f32; 2],
 }
 
@@ -195,10 +198,8 @@ impl<B: Buffers> Buffers for Metered<'_, B> {
     }
 
     fn write(&mut self, frames: Range<usize>, ears: [&[f32]; 2]) {
-        if self.is_watched {
-            for (highest, ear) in self.peaks.iter_mut().zip(ears) {
-                *highest = highest.max(peak(ear));
-            }
+        for (highest, ear) in self.peaks.iter_mut().zip(ears) {
+            *highest = highest.max(peak(ear));
         }
         self.buffers.write(frames, ears);
     }

@@ -21,6 +21,8 @@ impl Gauge {
 
 pub struct Meters {
     pub rendered_at_s: Gauge,
+    /// When the output last held more than silence. Zero before that.
+    pub sounded_at_s: Gauge,
     pub block_frames: AtomicU32,
     pub xruns: AtomicU64,
     pub is_realtime: AtomicBool,
@@ -40,6 +42,7 @@ impl Default for Meters {
     fn default() -> Self {
         Self {
             rendered_at_s: Gauge(f64::MIN.to_bits().into()),
+            sounded_at_s: Gauge::default(),
             block_frames: 0.into(),
             xruns: 0.into(),
             is_realtime: false.into(),

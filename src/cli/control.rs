@@ -67,6 +67,7 @@ pub fn status(as_json: bool) -> Result<()> {
         ("limiter", format!("{:.1} dB of gain reduction", status.limiter_db)),
         ("load", format!("{:.1} % CPU, {} dropouts", status.cpu_percent, status.xruns)),
     ]);
+    rows.extend(status.tracker.suggestion.map(|suggestion| ("hint", suggestion)));
     rows.extend(status.problem.map(|problem| ("problem", problem)));
     print_rows(rows.into_iter().map(|(name, value)| [name.to_owned(), value]))
 }

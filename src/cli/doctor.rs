@@ -1,7 +1,7 @@
 //! `outhead doctor`.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use outhead_tracker::transports::{ble, hid};
+use outhead_tracker::transports::{ble, earbuds, hid};
 use outhead_tracker::{Spec, State};
 
 use super::control::describe_tracker;
@@ -63,8 +63,16 @@ pub fn run(location: &Location) -> Result<()> {
         advisory("calls", calls(&desktop, device.as_ref())),
         advisory("real-time priority", priority(status.as_ref())),
         advisory("hearing safety", safety(&assets, &settings, &desktop, device.as_ref())),
-        Check { name: "Bluetooth adapter", is_vital: matches!(spec, Spec::Ble(_)), outcome: ble::check_adapter() },
+        Check {
+            name: "Bluetooth adapter",
+            is_vital: matches!(spec, Spec::Ble(_)) || spec.is_earbuds(),
+            outcome: ble::check_adapter(),
+        },
         Check { name: "hidraw access", is_vital: matches!(spec, Spec::Hid(_)), outcome: hidraw(&spec) },
+        advisory(
+            "earbuds",
+            Ok(earbuds::suggestion(&spec).unwrap_or_else(|| "none are connected that could be chosen".into())),
+        ),
     ];
     let failures = checks.iter().filter(|check| check.is_vital && check.outcome.is_err()).count();
     print_rows(checks.map(|Check { name, is_vital, outcome }| match outcome {
@@ -115,7 +123,9 @@ fn daemon(status: Option<&Status>) -> Result<String> {
         !status.plain,
         "its output is taken for loudspeakers; if it is not, `outhead set --profile device headphones`"
     );
-    ensure!(status.tracker.state != State::Stale, "its tracker has gone silent; wake or charge it");
+    if status.tracker.state == State::Stale {
+        bail!("its tracker has gone silent; {}", status.tracker.problem.as_deref().unwrap_or("wake or charge it"));
+    }
     Ok(format!("running; tracker {}", describe_tracker(&status.tracker)))
 }
 

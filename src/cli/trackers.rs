@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use outhead_tracker::transports::{ble, hid, midi, serial};
+use outhead_tracker::transports::{ble, earbuds, hid, midi, serial};
 
 use super::flags::{ConfigFlag, finite};
 use super::report::print_rows;
@@ -21,7 +21,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let source = Config::load(&arguments.config.location())?.settings(None, &Layer::default()).source;
-    let mut sightings = Vec::new();
+    let mut sightings = earbuds::sightings();
     match ble::sightings(&source, Duration::from_secs_f64(arguments.seconds.max(0.0))) {
         Ok(found) => sightings.extend(found),
         Err(error) => log::warn!("{error:#}"),
@@ -29,6 +29,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     sightings.extend(hid::sightings());
     sightings.extend(midi::sightings());
     sightings.extend(serial::sightings());
+    #[cfg(feature = "webcam")]
+    sightings.extend(outhead_tracker::transports::webcam::sightings());
     if sightings.is_empty() {
         log::info!(
             "no tracker is in reach; switch it on. opentrack and OSC senders cannot be listed: use --tracker opentrack or --tracker osc"

@@ -64,7 +64,7 @@ pub fn run(location: Location, flags: Layer) -> Result<()> {
     let (announcer, announcements) = tokio::sync::mpsc::channel(256);
     let supervisor = Supervisor::new(layers, Arc::clone(&assets), guard, announcer)?;
     drop(checked);
-    bus::service::start(requests, assets, supervisor.engine(), announcements)?;
+    bus::service::start(requests, assets, supervisor.engine(), supervisor.feed.clone(), announcements)?;
     supervisor.run(&inbox)
 }
 

@@ -6,6 +6,7 @@ mod support;
 mod bluetooth;
 mod configuration;
 mod control;
+mod earbuds;
 mod filters;
 mod interactive;
 mod layouts;
@@ -16,6 +17,8 @@ mod released;
 mod routing;
 mod safety;
 mod trackers;
+#[cfg(feature = "webcam")]
+mod webcam;
 
 use support::desktop::Desktop;
 use support::signal::{balance_db, pan, pink};

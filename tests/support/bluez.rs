@@ -7,10 +7,11 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use zbus::blocking::Connection;
-use zbus::zvariant::{OwnedValue, Value};
+use zbus::zvariant::{OwnedObjectPath, OwnedValue, Value};
 use zbus::{fdo, interface};
 
 use super::desktop::Desktop;
+use super::earbuds::Earbuds;
 
 const ADAPTER: &str = "/org/bluez/hci0";
 pub const BATTERY: &str = "00002a19-0000-1000-8000-00805f9b34fb";
@@ -18,6 +19,9 @@ pub const BATTERY: &str = "00002a19-0000-1000-8000-00805f9b34fb";
 #[derive(Clone, Default)]
 pub struct Device {
     pub name: &'static str,
+    pub modalias: &'static str,
+    /// What answers on its RFCOMM channel.
+    pub galaxy_buds: Option<Earbuds>,
     pub advertised: &'static str,
     pub notify: &'static str,
     /// Other characteristics, with what reading them gives.
@@ -55,6 +59,10 @@ pub struct World {
     pub is_off: bool,
     pub is_scanning: bool,
     pub scans: usize,
+    /// The bus name, path and UUID of the profile that was registered last.
+    pub profile: Option<(String, OwnedObjectPath, String)>,
+    /// Another program has registered it.
+    pub is_profile_taken: bool,
 }
 
 #[derive(Clone)]
@@ -89,6 +97,7 @@ impl Bluez {
         }
         let bus = zbus::blocking::connection::Builder::address(address)?
             .serve_at("/", fdo::ObjectManager)?
+            .serve_at("/org/bluez", ProfileManager(self.clone()))?
             .name("org.bluez")?
             .build()?;
         let (mut shown, mut resolved) = (BTreeSet::new(), BTreeSet::new());
@@ -242,6 +251,7 @@ bluez_interface!(Peer, "org.bluez.Device1", own, {
     address_type: String = "random".into(),
     name: String = own.0.device(own.1, |device| device.name.into()),
     UUIDs: Vec<String> = own.0.device(own.1, |device| device.advertised.split_whitespace().map(Into::into).collect()),
+    modalias: String = own.0.device(own.1, |device| device.modalias.into()),
     paired: bool = false,
     trusted: bool = false,
     blocked: bool = false,
@@ -265,10 +275,41 @@ bluez_interface!(Peer, "org.bluez.Device1", own, {
         self.0.device(self.1, |device| (device.is_connected, device.connects) = (true, device.connects + 1));
     }
 
+    /// As in BlueZ, the answer waits until the profile has taken the channel.
+    async fn connect_profile(&self, uuid: String, #[zbus(connection)] bus: &zbus::Connection) -> fdo::Result<()> {
+        let profile = self.0.world().profile.clone().filter(|profile| profile.2 == uuid);
+        let buds = self.0.device(self.1, |device| device.galaxy_buds.clone());
+        let ((owner, path, _), buds) = profile.zip(buds).ok_or(fdo::Error::Failed("br-connection-profile-unavailable".into()))?;
+        let channel = zbus::zvariant::OwnedFd::from(std::os::fd::OwnedFd::from(buds.connect_as_galaxy_buds()));
+        let body = (OwnedObjectPath::try_from(Object::Device(self.1).path()).unwrap(), channel, Options::new());
+        bus.call_method(Some(owner), path, Some("org.bluez.Profile1"), "NewConnection", &body).await?;
+        Ok(())
+    }
+
     fn disconnect(&self) {
         self.0.device(self.1, |device| (device.is_connected, device.is_subscribed, device.is_being_called) = (false, false, false));
     }
 });
+
+struct ProfileManager(Bluez);
+
+#[interface(name = "org.bluez.ProfileManager1")]
+impl ProfileManager {
+    fn register_profile(
+        &self,
+        path: OwnedObjectPath,
+        uuid: String,
+        options: Options,
+        #[zbus(header)] header: zbus::message::Header<'_>,
+    ) -> fdo::Result<()> {
+        let mut world = self.0.world();
+        if world.is_profile_taken || *options["Role"] != Value::from("client") {
+            return Err(fdo::Error::Failed("UUID already registered".into()));
+        }
+        world.profile = Some((header.sender().unwrap().to_string(), path, uuid));
+        Ok(())
+    }
+}
 
 struct Service;
 

@@ -5,9 +5,12 @@
 pub mod bluez;
 pub mod damage;
 pub mod desktop;
+pub mod earbuds;
 pub mod listening;
 pub mod packets;
 pub mod process;
+#[path = "../../crates/tracker/captures/scene.rs"]
+pub mod scene;
 pub mod signal;
 pub mod terminal;
 

@@ -9,12 +9,17 @@ use crossbeam_channel::Sender;
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::geometry::pose_of;
 use outhead_engine::hrtf::HeadModel;
+use outhead_tracker::transports::earbuds;
+use outhead_tracker::{Feed, State};
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::timeout;
 use zbus::fdo;
 use zbus::object_server::SignalEmitter;
 
 use super::{NAME, PATH};
 use crate::audio::engine_handle::EngineHandle;
+use crate::audio::meters::Gauge;
+use crate::clock::now_s;
 use crate::config::assets::Assets;
 use crate::config::folders::home_folder;
 use crate::config::save::Saving;
@@ -24,12 +29,17 @@ use crate::daemon::status::Levels;
 use crate::daemon::supervisor::{Request, Supervisor};
 
 const RETRY: Duration = Duration::from_secs(3);
+const EARBUDS_INTERVAL_S: f64 = 2.0;
+/// A BlueZ that hangs must not hold up the status.
+const EARBUDS_TIMEOUT: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
 struct Control {
     requests: Sender<Request>,
     assets: Arc<Assets>,
     engine: Arc<EngineHandle>,
+    feed: Feed,
+    looked_for_earbuds_s: Arc<Gauge>,
 }
 
 fn refusal(error: anyhow::Error) -> fdo::Error {
@@ -65,6 +75,17 @@ impl Control {
         self.ask(move |supervisor| supervisor.set(key, setting, saving)).await?.map_err(refusal)
     }
 
+    /// Only when somebody asks for the status, so that it costs an idle daemon nothing.
+    async fn look_for_earbuds(&self) {
+        let tracker = self.feed.status();
+        if tracker.state == State::Tracking {
+            self.feed.suggest(None);
+        } else if now_s() - self.looked_for_earbuds_s.get() >= EARBUDS_INTERVAL_S {
+            self.looked_for_earbuds_s.set(now_s());
+            self.feed.suggest(timeout(EARBUDS_TIMEOUT, earbuds::suggest(&tracker.spec)).await.unwrap_or(None));
+        }
+    }
+
     /// It takes long, and so happens aside, where it holds up no other call.
     async fn load_head(&self, path: Option<PathBuf>) -> Result<Arc<HeadModel>> {
         let assets = Arc::clone(&self.assets);
@@ -84,6 +105,7 @@ impl Control {
 
     /// The status, as JSON.
     async fn status(&self) -> fdo::Result<String> {
+        self.look_for_earbuds().await;
         json(&self.ask(Supervisor::status).await?)
     }
 
@@ -148,9 +170,11 @@ pub fn start(
     requests: Sender<Request>,
     assets: Arc<Assets>,
     engine: Arc<EngineHandle>,
+    feed: Feed,
     mut announcements: mpsc::Receiver<Announcement>,
 ) -> Result<()> {
-    let control = Control { requests, assets, engine };
+    let control = Control { requests, assets, engine, feed, looked_for_earbuds_s: Arc::default() };
+    control.looked_for_earbuds_s.set(f64::MIN);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let serve_for_ever = async move {
         let mut has_warned = false;

@@ -44,10 +44,15 @@ impl Supervisor {
     }
 
     /// A bad file under another key is no reason to refuse.
-    pub fn set(&mut self, key: &'static Key, setting: Setting, saving: Saving) -> Result<()> {
+    pub fn set(&mut self, key: &'static Key, setting: Setting, mut saving: Saving) -> Result<()> {
+        let is_for_output =
+            matches!(&setting, Setting::Tracker(spec) if spec.is_earbuds()) && self.layers.device().is_some();
+        if is_for_output && saving == Saving::InFile {
+            saving = Saving::InProfile;
+        }
         let profile = self.profile_to_save_in(key, saving)?;
         let mut layers = self.layers.clone();
-        layers.set(key, setting, saving == Saving::InProfile);
+        layers.set(key, setting, is_for_output || saving == Saving::InProfile);
         let settings = layers.settings();
         check_settings(&settings, Some(&self.settings))?;
         let mut checked = CheckedFiles::default();

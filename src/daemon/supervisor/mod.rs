@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, bounded, select};
 use outhead_engine::engine::Mode;
-use outhead_tracker::{Event as TrackerEvent, Feed, State, Tracker};
+use outhead_tracker::{Event as TrackerEvent, Feed, Spec, State, Tracker};
 use sd_notify::NotifyState;
 use tokio::sync::mpsc;
 
@@ -24,10 +24,14 @@ use crate::audio::backend::BackendThread;
 use crate::audio::engine_handle::EngineHandle;
 use crate::audio::guard::Guard;
 use crate::audio::{Report, RoutingStatus};
+use crate::clock::now_s;
 use crate::config::Settings;
 use crate::config::assets::{Assets, CheckedFiles};
 use crate::config::state::{self, StateKey};
 use crate::routing::Route;
+
+/// A camera stays open through the gap between two tracks.
+const LONGEST_PAUSE_S: f64 = 4.0;
 
 pub enum Request {
     Reload,
@@ -78,6 +82,7 @@ impl Supervisor {
         let (recipe, _problems) = assets.recipe_without_bad_files(&settings)?;
         let (events, tracker_events) = bounded(64);
         let feed = Feed::new(events);
+        feed.set_silent(true);
         let engine = Arc::new(EngineHandle::new(recipe.clone(), feed.clone()));
         let backend = BackendThread::start(settings.capture.clone(), layers.wishes(), Arc::clone(&engine), guard)?;
         let mut supervisor = Self {
@@ -113,8 +118,10 @@ impl Supervisor {
         let watchdog_interval = sd_notify::watchdog_enabled().map_or(Duration::MAX, |limit| limit / 3);
         let mut watchdog_fed_at = Instant::now();
         loop {
-            // A tracker going stale is the one change that nobody sends.
-            let tick = Duration::from_millis(if self.announced.tracker.state == State::Tracking { 250 } else { 2000 });
+            // Nobody sends word when a tracker goes stale, or when the sound that a camera waits for begins.
+            let is_watchful =
+                self.announced.tracker.state == State::Tracking || matches!(self.settings.source.spec, Spec::Webcam(_));
+            let tick = Duration::from_millis(if is_watchful { 250 } else { 2000 });
             select! {
                 recv(requests) -> request => match request? {
                     Request::Stop => break,
@@ -130,6 +137,7 @@ impl Supervisor {
                 default(tick.min(watchdog_interval)) => self.report_ready(),
             }
             self.engine.free_retired();
+            self.feed.set_silent(self.is_silent());
             self.announce_status();
             if watchdog_fed_at.elapsed() >= watchdog_interval && self.backend.is_responsive() {
                 watchdog_fed_at = Instant::now();
@@ -138,6 +146,11 @@ impl Supervisor {
         }
         notify_systemd(NotifyState::Stopping);
         Ok(())
+    }
+
+    fn is_silent(&self) -> bool {
+        let sounded_at_s = self.engine.meters.sounded_at_s.get();
+        !self.routing.is_linked || sounded_at_s == 0.0 || now_s() - sounded_at_s > LONGEST_PAUSE_S
     }
 
     fn report_ready(&mut self) {

@@ -11,7 +11,7 @@ use rustix::ioctl::{Direction, opcode};
 use tokio::time::timeout;
 
 use super::device_file::{self, DeviceFile};
-use crate::pose::Link;
+use crate::pose::{Link, Mount};
 use crate::protocols::android_hid::{AndroidHid, DESCRIPTION_PREFIX};
 use crate::spec::Sighting;
 use crate::{Feed, Spec};
@@ -93,7 +93,10 @@ pub async fn follow_while(path: Option<&Path>, feed: &Feed, keeps_waiting: impl 
 
     let stop = protocol.control_report(None);
     let device = DeviceFile::new(device, &path, move |device| drop(request(device, SET_FEATURE, &mut stop.clone())))?;
-    feed.connected(name.unwrap_or_else(|_| path.display().to_string()), Link { delay_s: 0.02, is_built_in: true });
+    feed.connected(
+        name.unwrap_or_else(|_| path.display().to_string()),
+        Link { delay_s: 0.02, mount: Mount::BuiltIn, ..Link::default() },
+    );
     let mut report = vec![0; protocol.input_len];
     for silences in (0..).take_while(|&silences| keeps_waiting(silences)) {
         let mut start = protocol.control_report(Some(INTERVALS_S[silences % INTERVALS_S.len()]));

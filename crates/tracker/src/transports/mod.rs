@@ -2,12 +2,15 @@
 
 pub mod ble;
 mod device_file;
+pub mod earbuds;
 pub mod hid;
 pub mod midi;
 mod replay;
 mod runtime;
 pub mod serial;
 mod udp;
+#[cfg(feature = "webcam")]
+pub mod webcam;
 
 use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -75,6 +78,11 @@ async fn follow(source: &Source, feed: &Feed, search: &mut ble::Search, held: &m
             let should_yield = || Instant::now() >= turn_ends && hid::find_usable(feed).is_some();
             ble::follow(source, feed, search, held, should_yield).await
         }
+        Spec::AirPods(_) | Spec::GalaxyBuds(_) => earbuds::follow(&source.spec, feed).await,
+        #[cfg(feature = "webcam")]
+        Spec::Webcam(path) => webcam::follow(path.clone(), feed).await,
+        #[cfg(not(feature = "webcam"))]
+        Spec::Webcam(_) => Err(anyhow!("this outhead was built without its \"webcam\" feature; install the package")),
         Spec::Ble(_) => ble::follow(source, feed, search, held, || false).await,
         Spec::Hid(path) => loop {
             hid::follow_while(path.as_deref(), feed, |_| true).await?;
