@@ -189,20 +189,18 @@ impl Latency {
 mod tests {
     use super::*;
 
-    /// Null sinks have no routes, so this is the only test that reads one.
+    /// As PipeWire 1.4.2 sent it for the Intel HDA card of `tests/vm`, with the volume at 50 % and 80 %.
     #[test]
-    fn a_cards_route_is_read_with_its_volume() {
-        let expected = CardRoute {
-            index: 3,
-            device: 7,
-            name: "analog-output-headphones".into(),
-            volume: Some(Volume { gains: vec![0.1, 0.2], is_muted: true }),
-        };
-        let Some(Value::Object(mut route)) = parse(route_volume(&expected, expected.volume.as_ref().unwrap()).as_pod())
-        else {
-            panic!()
-        };
-        route.properties.push(Property::new(SPA_PARAM_ROUTE_name, Value::String(expected.name.clone())));
-        assert_eq!(card_route(OwnedPod::new(Value::Object(route)).as_pod()), Some(expected));
+    fn a_real_cards_route_is_read_and_what_is_written_back_names_it() {
+        let captured = OwnedPod(include_bytes!("route.pod").into());
+        let route = card_route(captured.as_pod()).unwrap();
+        assert_eq!((route.index, route.device, route.name.as_str()), (1, 3, "analog-output-lineout"));
+        assert!(route.volume.as_ref().unwrap().is_like(&Volume { gains: vec![0.125, 0.512], is_muted: false }));
+
+        let volume = Volume { gains: vec![0.1, 0.2], is_muted: true };
+        let written = parse(route_volume(&route, &volume).as_pod()).unwrap();
+        assert_eq!([SPA_PARAM_ROUTE_index, SPA_PARAM_ROUTE_device].map(|key| int(&written, key)), [Some(1), Some(3)]);
+        let change = VolumeChange::of(property(&written, SPA_PARAM_ROUTE_props).unwrap()).unwrap();
+        assert_eq!(change.applied_to(&Volume::default()), volume);
     }
 }
