@@ -12,6 +12,7 @@ use crate::config::keys::{self, Group, Key};
 use crate::config::location::Location;
 use crate::config::{Setting, save};
 use crate::daemon::bus::client::Client;
+use crate::daemon::checks::check_output;
 use crate::daemon::status::Status;
 
 #[derive(clap::Args)]
@@ -123,6 +124,7 @@ pub fn save_setting(key: &'static Key, setting: &Setting, location: &Location) -
     {
         return client.save(key.name, &key.text(&settings), false);
     }
+    check_output(&settings)?;
     Assets::default().check_files(&settings)?;
     save::save(location, None, key, &settings)?;
     log::info!("saved in {}", location.path.display());

@@ -2,7 +2,7 @@
 
 mod announcement;
 pub mod bus;
-mod checks;
+pub mod checks;
 mod file_watcher;
 mod instance;
 mod layers;

@@ -154,3 +154,10 @@ fn the_manual_and_the_completions_cover_the_commands() {
     assert_has(&home.run("outhead manual"), &[".TH outhead 1", ".SH OUTHEAD RENDER", "aperture"]);
     assert_has(&home.run("outhead completions bash"), &["recenter", "--pan-law"]);
 }
+
+#[test]
+fn an_output_that_the_daemon_would_refuse_is_not_saved() {
+    let desktop = Desktop::bare();
+    assert_has(&fail(&mut desktop.command("outhead set --save output outhead"), 1), &["own sink"]);
+    assert_eq!(desktop.read("config/outhead/config.toml"), "");
+}
