@@ -76,8 +76,10 @@ enum Command {
     /// Learn how the tracker sits on the head, and save that in the output's profile
     Calibrate,
     /// Watch and control the daemon in the terminal
+    #[cfg_attr(not(feature = "terminal"), command(hide = true))]
     Monitor,
     /// Show a tray icon
+    #[cfg_attr(not(feature = "tray"), command(hide = true))]
     Tray,
     /// List the audio devices
     Devices,
@@ -97,8 +99,8 @@ enum Command {
     /// Score hidden versions of your music in a blind listening test
     #[cfg(feature = "terminal")]
     Compare(compare::Arguments),
-    /// Score hidden versions of your music in a blind listening test (not in this build)
     #[cfg(not(feature = "terminal"))]
+    #[command(hide = true)]
     Compare {
         #[arg(allow_hyphen_values = true, hide = true)]
         _ignored: Vec<String>,

@@ -25,7 +25,7 @@ pub struct Arguments {
     #[arg(long)]
     pub json: bool,
     /// Also draw a plot, as .svg or .png
-    #[arg(long, value_name = "FILE", value_parser = plot::checked_path)]
+    #[arg(long, value_name = "FILE", value_parser = plot::checked_path, hide = !cfg!(feature = "plots"))]
     pub plot: Option<PathBuf>,
     #[command(flatten)]
     pub flags: SettingFlags<SoundKeys>,
