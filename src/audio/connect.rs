@@ -75,5 +75,5 @@ pub(super) fn session(capture: &Capture, engine: Arc<EngineHandle>, waker: Waker
 /// One look at the desktop, for commands that run without the daemon. Also names the sound system.
 pub fn survey() -> Result<(&'static str, Desktop)> {
     let server = server()?;
-    Ok((server.name(), server.desktop()))
+    Ok((server.system().name(), server.desktop()))
 }

@@ -96,7 +96,9 @@ impl EngineHandle {
     /// Crossfades to other layouts on the same channels.
     pub fn set_inputs(&self, inputs: Inputs) {
         let mut state = self.lock();
-        if let Some(connection) = state.connection.as_mut().filter(|connection| connection.inputs != inputs) {
+        if let Some(connection) = &mut state.connection
+            && connection.inputs != inputs
+        {
             connection.inputs = inputs;
             state.send(Change::Crossfade);
         }
@@ -104,7 +106,9 @@ impl EngineHandle {
 
     pub fn set_rate(&self, rate_hz: u32) {
         let mut state = self.lock();
-        if std::mem::replace(&mut state.rate_hz, engine_rate_hz(rate_hz)) != state.rate_hz {
+        let rate_hz = engine_rate_hz(rate_hz);
+        if state.rate_hz != rate_hz {
+            state.rate_hz = rate_hz;
             state.warn_of_skipped_filters();
             state.send(Change::Cut);
         }

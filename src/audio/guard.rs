@@ -27,24 +27,24 @@ use crate::routing::{Action, Custody};
 const MAX_MESSAGE_BYTES: usize = 1 << 17;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Orders {
+pub struct GuardState {
     pub custody: Custody,
     pub is_pipewire: bool,
     pub has_null_sink: bool,
 }
 
-/// The process acts on its latest orders once this is dropped, or the daemon dies.
+/// The process acts on its latest state once this is dropped, or the daemon dies.
 pub struct Guard {
     process: Option<(Child, OwnedFd)>,
     /// The process inherits it, so that the next daemon can wait for it to finish.
     lock: File,
-    orders: Option<Orders>,
+    state: Option<GuardState>,
     held_socket: Option<OwnedFd>,
 }
 
 impl Guard {
     pub fn new(lock: File) -> Self {
-        Self { process: None, lock, orders: None, held_socket: None }
+        Self { process: None, lock, state: None, held_socket: None }
     }
 
     pub fn hold(&mut self, socket: BorrowedFd<'_>) {
@@ -53,17 +53,18 @@ impl Guard {
     }
 
     /// There is nothing left to put back, and no socket to keep open.
-    pub fn dismiss(&mut self) {
-        (self.orders, self.held_socket) = (None, None);
+    pub fn clear_state(&mut self) {
+        self.state = None;
+        self.held_socket = None;
         self.update();
     }
 
-    pub fn instruct(&mut self, orders: Orders) {
-        let orders = Some(orders);
+    pub fn set_state(&mut self, state: GuardState) {
+        let state = Some(state);
         let has_died =
             self.process.as_mut().is_some_and(|(child, _)| child.try_wait().is_ok_and(|exit| exit.is_some()));
-        if orders != self.orders || has_died {
-            self.orders = orders;
+        if state != self.state || has_died {
+            self.state = state;
             self.update();
         }
     }
@@ -77,7 +78,7 @@ impl Guard {
             let _ = child.kill();
             let _ = child.wait();
         }
-        if let Err(error) = self.spawn().and_then(|()| self.send()) {
+        if let Err(error) = self.spawn() {
             log::warn!("cannot start the process that keeps the level after a crash: {error:#}");
         }
     }
@@ -88,7 +89,7 @@ impl Guard {
         command.arg0("outhead").arg("guard").stdin(Stdio::from(theirs)).stdout(self.lock.try_clone()?);
         // In a group of its own, so that the terminal's Ctrl-C does not reach it.
         self.process = Some((command.process_group(0).spawn()?, ours));
-        Ok(())
+        self.send()
     }
 
     fn send(&self) -> Result<()> {
@@ -97,7 +98,7 @@ impl Guard {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
         let mut control = SendAncillaryBuffer::new(&mut space);
         control.push(SendAncillaryMessage::ScmRights(&sockets));
-        let text = serde_json::to_vec(&self.orders)?;
+        let text = serde_json::to_vec(&self.state)?;
         sendmsg(channel, &[IoSlice::new(&text)], &mut control, SendFlags::NOSIGNAL | SendFlags::DONTWAIT)?;
         Ok(())
     }
@@ -109,19 +110,19 @@ pub fn run() -> Result<()> {
     for signal in [libc::SIGTERM, libc::SIGHUP] {
         signal_hook::flag::register(signal, Arc::default())?;
     }
-    let (orders, mut held_socket) = receive_until_closed()?;
-    let Some(orders) = orders else { return Ok(()) };
-    if hand_back(&orders, &mut held_socket).is_ok() {
+    let (state, mut held_socket) = receive_until_closed()?;
+    let Some(state) = state else { return Ok(()) };
+    if hand_back(&state, &mut held_socket).is_ok() {
         return Ok(());
     }
     // The session manager may be waiting for an answer from the dead daemon's socket.
     drop(held_socket);
-    hand_back(&orders, &mut None).context("cannot hand the desktop back after a crash")
+    hand_back(&state, &mut None).context("cannot hand the desktop back after a crash")
 }
 
-fn receive_until_closed() -> Result<(Option<Orders>, Option<OwnedFd>)> {
+fn receive_until_closed() -> Result<(Option<GuardState>, Option<OwnedFd>)> {
     let mut text = vec![0; MAX_MESSAGE_BYTES];
-    let (mut orders, mut held_socket) = (None, None);
+    let (mut state, mut held_socket) = (None, None);
     loop {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
         let mut control = RecvAncillaryBuffer::new(&mut space);
@@ -129,9 +130,9 @@ fn receive_until_closed() -> Result<(Option<Orders>, Option<OwnedFd>)> {
             || recvmsg(std::io::stdin(), &mut [IoSliceMut::new(&mut text)], &mut control, RecvFlags::CMSG_CLOEXEC);
         let length = retry_on_intr(receive).context("only the daemon starts the guard")?.bytes;
         if length == 0 {
-            return Ok((orders, held_socket));
+            return Ok((state, held_socket));
         }
-        orders = serde_json::from_slice(&text[..length]).unwrap_or(orders);
+        state = serde_json::from_slice(&text[..length]).unwrap_or(state);
         held_socket = None;
         for message in control.drain() {
             if let RecvAncillaryMessage::ScmRights(mut sockets) = message {
@@ -141,13 +142,13 @@ fn receive_until_closed() -> Result<(Option<Orders>, Option<OwnedFd>)> {
     }
 }
 
-fn hand_back(orders: &Orders, held_socket: &mut Option<OwnedFd>) -> Result<()> {
-    let mut server = if orders.is_pipewire { connect::pipewire_server()? } else { connect::pulse_server()? };
+fn hand_back(state: &GuardState, held_socket: &mut Option<OwnedFd>) -> Result<()> {
+    let mut server = if state.is_pipewire { connect::pipewire_server()? } else { connect::pulse_server()? };
     let desktop = server.desktop();
     if desktop.lacks_manager && held_socket.is_some() {
         anyhow::bail!("the session manager does not answer");
     }
-    for action in orders.custody.clone().plan_after_crash(&desktop) {
+    for action in state.custody.clone().plan_after_crash(&desktop) {
         match action {
             Action::Store(stored) => state_file::write(&stored),
             Action::TurnDown { sink, volume } => {
@@ -155,7 +156,7 @@ fn hand_back(orders: &Orders, held_socket: &mut Option<OwnedFd>) -> Result<()> {
             }
             Action::SetDefault(sink) => set_default_and_confirm(&mut *server, sink.as_deref())?,
             Action::Pin { program, sink } => server.pin(program, sink.as_deref())?,
-            Action::RemoveSink(_) if orders.has_null_sink => null_sink::remove()?,
+            Action::RemoveSink(_) if state.has_null_sink => null_sink::remove()?,
             Action::RemoveSink(_) => *held_socket = None,
             other => log::error!("the guard cannot carry out {other:?}"),
         }

@@ -10,8 +10,25 @@ use crate::routing::{Desktop, Volume, is_same_step};
 /// A change that has not shown by now may never: PipeWire 1.4 reports none on a sink that has not run.
 const CONFIRMATION: Duration = Duration::from_millis(500);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SoundSystem {
+    PipeWire,
+    PulseAudio,
+    Alsa,
+}
+
+impl SoundSystem {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PipeWire => "PipeWire",
+            Self::PulseAudio => "PulseAudio",
+            Self::Alsa => "ALSA",
+        }
+    }
+}
+
 pub trait Server {
-    fn name(&self) -> &'static str;
+    fn system(&self) -> SoundSystem;
     /// Waits for a change, the waker or the timeout. An error means that the server is lost.
     fn wait(&mut self, waker: Option<&Waker>, timeout: Duration) -> Result<()>;
     /// For a system that does not announce its devices. One that we play on would look busy, and so absent.

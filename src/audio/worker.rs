@@ -10,10 +10,10 @@ use outhead_engine::engine::Recipe;
 use outhead_engine::engine::updates::Change;
 
 use super::engine_handle::EngineHandle;
-use super::guard::{Guard, Orders};
+use super::guard::{Guard, GuardState};
 use super::messages::{Command, Report, RoutingStatus};
 use super::meters::Gauge;
-use super::server::set_volume_and_confirm;
+use super::server::{SoundSystem, set_volume_and_confirm};
 use super::session::Session;
 use super::waker::{Waker, wait};
 use super::{connect, state_file};
@@ -186,23 +186,27 @@ impl Worker {
 
     fn leave(&mut self, session: &mut dyn Session, is_for_good: bool) {
         let event = if is_for_good { Event::Stop } else { Event::Disconnecting };
-        let left = self.dispatch(session, event).and_then(|()| session.server().flush());
-        match left {
-            Ok(()) => self.guard.dismiss(),
+        match self.dispatch_and_flush(session, event) {
+            Ok(()) => self.guard.clear_state(),
             // The guard tries again, on a connection of its own.
             Err(error) if is_for_good => log::warn!("cannot hand the desktop back: {error:#}"),
             Err(error) => {
                 log::debug!("{error:#}");
-                self.guard.dismiss();
+                self.guard.clear_state();
             }
         }
     }
 
+    fn dispatch_and_flush(&mut self, session: &mut dyn Session, event: Event) -> Result<()> {
+        self.dispatch(session, event)?;
+        session.server().flush()
+    }
+
     fn dispatch(&mut self, session: &mut dyn Session, event: Event) -> Result<()> {
         let actions = plan(&mut self.state, event, now_s());
-        self.guard.instruct(Orders {
+        self.guard.set_state(GuardState {
             custody: self.state.custody().clone(),
-            is_pipewire: session.server().name() == "PipeWire",
+            is_pipewire: session.server().system() == SoundSystem::PipeWire,
             has_null_sink: session.sink_support() == SinkSupport::Stereo,
         });
         for action in actions {

@@ -86,7 +86,10 @@ fn lift_commented_defaults(text: &str) -> Result<String> {
     let document = parse_toml(text)?.into_mut();
     let comments = document.trailing().as_str().unwrap_or_default();
     let holds_defaults = comments.lines().filter_map(commented_key).any(|key| !key.fits_profile());
-    let settings = text.strip_suffix(comments).filter(|_| holds_defaults).unwrap_or_default();
+    if !holds_defaults {
+        return Ok(text.into());
+    }
+    let settings = text.strip_suffix(comments).unwrap_or_default();
     match settings.find("\n[") {
         Some(at) => Ok(format!("{}\n{}\n{}", settings[..at].trim_end(), comments.trim_end(), &settings[at..])),
         None => Ok(text.into()),

@@ -37,14 +37,14 @@ impl FileWatcher {
                 None
             }
         };
-        let watching =
-            Watching { inotify, files: Vec::new(), folders: Vec::new(), names: Vec::new(), is_complete: true };
+        let watched =
+            WatchedFiles { inotify, files: Vec::new(), folders: Vec::new(), names: Vec::new(), is_complete: true };
         let for_thread = waker.clone();
-        thread::Builder::new().name("files".into()).spawn(move || watching.run(&inbox, &outbox, &for_thread))?;
+        thread::Builder::new().name("files".into()).spawn(move || watched.run(&inbox, &outbox, &for_thread))?;
         Ok(Self { wanted, waker, changes })
     }
 
-    /// Replaces the files that are watched.
+    /// Replaces the files that are watched. The first may be missing for good; others are waited for.
     pub fn watch(&self, paths: Vec<PathBuf>) {
         if self.wanted.send(paths).is_ok() {
             self.waker.wake();
@@ -52,7 +52,7 @@ impl FileWatcher {
     }
 }
 
-struct Watching {
+struct WatchedFiles {
     inotify: Option<Inotify>,
     files: Vec<(PathBuf, Option<FileStamp>)>,
     folders: Vec<WatchDescriptor>,
@@ -62,19 +62,24 @@ struct Watching {
     is_complete: bool,
 }
 
-impl Watching {
+impl WatchedFiles {
     fn run(mut self, wanted: &Receiver<Vec<PathBuf>>, changes: &Sender<PathBuf>, waker: &Waker) {
         loop {
             let timeout = if self.is_complete { IDLE } else { LOOK_AGAIN };
             wait(Some(waker), self.inotify.as_ref().map(AsFd::as_fd), timeout);
-            let mut should_look = self.take_events() || !self.is_complete;
+            let has_events = self.take_events();
+            let mut should_look = has_events || !self.is_complete;
             if should_look {
                 thread::sleep(SETTLING);
                 self.take_events();
             }
             loop {
                 match wanted.try_recv() {
-                    Ok(paths) => should_look |= self.replace_files(paths),
+                    Ok(paths) => {
+                        if self.replace_files(paths) {
+                            should_look = true;
+                        }
+                    }
                     Err(TryRecvError::Empty) => break,
                     Err(TryRecvError::Disconnected) => return,
                 }

@@ -102,7 +102,9 @@ impl Layers {
     }
 
     pub fn move_to(&mut self, device: &DeviceId) {
-        if self.device.replace(device.clone()).is_some() {
+        let is_first = self.device.is_none();
+        self.device = Some(device.clone());
+        if !is_first {
             return;
         }
         // What was set before there was an output is meant for the first.

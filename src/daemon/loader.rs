@@ -23,6 +23,7 @@ pub struct Job {
     pub hrtf: Option<PathBuf>,
     pub eq: Option<PathBuf>,
     pub match_delay_of: Mode,
+    /// Keeps files that were just checked in the cache until they are loaded here.
     pub _checked: CheckedFiles,
 }
 

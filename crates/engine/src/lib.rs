@@ -1,8 +1,8 @@
 //! Head-tracked binaural rendering: samples and a pose in, two ears out.
 //!
 //! It finds the sources that are panned in a mix, and renders each from its own direction through a
-//! measured [`Head`]. It has no I/O and needs no system library. The `outhead` crate re-exports all of
-//! this, and adds readers for SOFA and equaliser files.
+//! measured [`Head`]. It has no I/O and needs no system library. The `outhead` crate offers the same
+//! API, with readers for SOFA and equaliser files.
 //!
 //! A [`Renderer`] belongs to the audio thread. Its [`RendererHandle`] changes the sound from any other.
 //!

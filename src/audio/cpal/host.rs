@@ -152,7 +152,9 @@ fn stream_config(
 }
 
 fn convert<A: SizedSample, B: FromSample<A>>(from: &[A], to: &mut [B]) {
-    to.iter_mut().zip(from).for_each(|(to, &from)| *to = B::from_sample_(from));
+    for (to, &from) in to.iter_mut().zip(from) {
+        *to = B::from_sample_(from);
+    }
 }
 
 /// Calls `on_end` for the errors that a stream does not go on after.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::host;
-use crate::audio::server::Server;
+use crate::audio::server::{Server, SoundSystem};
 use crate::audio::waker::{Waker, wait};
 use crate::routing::{Desktop, Volume};
 
@@ -23,8 +23,8 @@ impl NoServer {
 }
 
 impl Server for NoServer {
-    fn name(&self) -> &'static str {
-        "ALSA"
+    fn system(&self) -> SoundSystem {
+        SoundSystem::Alsa
     }
 
     fn wait(&mut self, waker: Option<&Waker>, timeout: Duration) -> Result<()> {

@@ -30,11 +30,19 @@ const DEAD_AFTER_S: f64 = 3.0;
 #[derive(Default)]
 struct Activity {
     has_ended: AtomicBool,
-    /// When capture and playback last ran.
-    ran_at_s: [Gauge; 2],
+    captured_at_s: Gauge,
+    played_at_s: Gauge,
     captured_block_s: Gauge,
-    /// Capture, playback and render.
-    threads: [OnceLock<Thread>; 3],
+    capture_thread: OnceLock<Thread>,
+    playback_thread: OnceLock<Thread>,
+    render_thread: OnceLock<Thread>,
+}
+
+impl Activity {
+    /// Once all three have run.
+    fn threads(&self) -> Option<[Thread; 3]> {
+        Some([*self.capture_thread.get()?, *self.playback_thread.get()?, *self.render_thread.get()?])
+    }
 }
 
 pub struct Pipeline {
@@ -60,7 +68,8 @@ impl Pipeline {
             .name("render".into())
             .spawn(move || render(&mut to_render, &mut live_engine, &mut sending, &for_render))?;
         let render_waker = render_thread.thread().clone();
-        activity.ran_at_s.iter().for_each(|gauge| gauge.set(now_s()));
+        activity.captured_at_s.set(now_s());
+        activity.played_at_s.set(now_s());
         let mut pipeline = Self {
             streams: Vec::new(),
             render_thread: Some(render_thread),
@@ -75,15 +84,15 @@ impl Pipeline {
         };
         let (for_playback, meters) = (Arc::clone(&activity), Arc::clone(&engine.meters));
         let fill = move |frames: &mut [Frame], delay: Duration| {
-            for_playback.threads[1].get_or_init(Thread::current);
-            for_playback.ran_at_s[1].set(now_s());
+            for_playback.playback_thread.get_or_init(Thread::current);
+            for_playback.played_at_s.set(now_s());
             meters.output_delay_s.set(delay.as_secs_f64());
             receiving.pull(frames, now_s());
         };
         let take = move |frames: &[Frame]| {
-            activity.threads[0].get_or_init(Thread::current);
+            activity.capture_thread.get_or_init(Thread::current);
             captured.push_slice(frames);
-            activity.ran_at_s[0].set(now_s());
+            activity.captured_at_s.set(now_s());
             activity.captured_block_s.set(frames.len() as f64 / f64::from(input_rate_hz));
             render_waker.unpark();
         };
@@ -94,7 +103,7 @@ impl Pipeline {
 
     /// Whether all three threads have run.
     pub fn is_playing(&self) -> bool {
-        self.activity.threads.iter().all(|thread| thread.get().is_some())
+        self.activity.threads().is_some()
     }
 
     pub fn failure(&self) -> Option<&'static str> {
@@ -102,7 +111,7 @@ impl Pipeline {
             Some("rendering has stopped by an internal error; OUTHEAD_LOG=debug shows where")
         } else if self.activity.has_ended.load(Relaxed) {
             Some("the sound system has ended our stream; check the devices with `outhead devices`")
-        } else if self.activity.ran_at_s.iter().any(|gauge| now_s() - gauge.get() > DEAD_AFTER_S) {
+        } else if now_s() - self.activity.captured_at_s.get().min(self.activity.played_at_s.get()) > DEAD_AFTER_S {
             Some("the input or the output has stopped passing sound; reconnect it")
         } else {
             None
@@ -111,12 +120,13 @@ impl Pipeline {
 
     /// Asks for real-time priority, once all threads are known.
     pub fn promote(&mut self, meters: &Meters) {
-        if self.is_promoted || !self.is_playing() {
+        let Some(threads) = self.activity.threads() else { return };
+        if self.is_promoted {
             return;
         }
         self.is_promoted = true;
         let mut is_realtime = true;
-        for thread in self.activity.threads.iter().filter_map(OnceLock::get) {
+        for thread in threads {
             is_realtime &= thread.promote();
         }
         meters.is_realtime.store(is_realtime, Relaxed);
@@ -136,7 +146,7 @@ impl Drop for Pipeline {
 }
 
 fn render(captured: &mut HeapCons<Frame>, engine: &mut LiveEngine, sending: &mut Sending, activity: &Activity) {
-    activity.threads[2].get_or_init(Thread::current);
+    activity.render_thread.get_or_init(Thread::current);
     let mut input = [[0.0; 2]; RENDER_FRAMES];
     let mut output = [[0.0; 2]; RENDER_FRAMES];
     while !activity.has_ended.load(Relaxed) {
@@ -146,7 +156,7 @@ fn render(captured: &mut HeapCons<Frame>, engine: &mut LiveEngine, sending: &mut
             continue;
         }
         assert_no_alloc(|| {
-            let captured_at_s = activity.ran_at_s[0].get();
+            let captured_at_s = activity.captured_at_s.get();
             let input = input[..count].as_flattened();
             engine.render(&mut Interleaved { input, channel_count: 2, output: output.as_flattened_mut() }, now_s());
             sending.push(&output[..count]);

@@ -12,7 +12,7 @@ use super::host;
 use super::pipeline::Pipeline;
 use crate::audio::engine_handle::EngineHandle;
 use crate::audio::pulse::null_sink;
-use crate::audio::server::{Server, set_default_and_confirm, set_volume_and_confirm};
+use crate::audio::server::{Server, SoundSystem, set_default_and_confirm, set_volume_and_confirm};
 use crate::audio::session::Session;
 use crate::audio::waker::Waker;
 use crate::config::Backend;
@@ -68,21 +68,26 @@ impl CpalSession {
         let desktop = self.server.desktop();
         let is_input_there = desktop.has(self.captured_sink());
         if self.has_seen_input && !is_input_there {
-            self.pipeline = None;
+            self.stop_pipeline();
             if self.has_null_sink {
                 bail!("the outhead sink has been removed");
             }
         }
         self.has_seen_input = is_input_there;
         if desktop.output_sink.is_some() && desktop.output_sink != self.output {
-            self.pipeline = None;
+            self.stop_pipeline();
         }
         Ok(())
     }
 
+    /// The next wait starts another, if there is still an output.
+    fn stop_pipeline(&mut self) {
+        self.pipeline = None;
+    }
+
     fn keep_pipeline_running(&mut self) {
         if let Some(cause) = self.pipeline.as_ref().and_then(Pipeline::failure) {
-            self.pipeline = None;
+            self.stop_pipeline();
             self.note_failure(cause.into());
         }
         if let Some(pipeline) = &mut self.pipeline {
@@ -128,7 +133,7 @@ impl Session for CpalSession {
             desktop.sinks.retain(|sink| Some(&sink.id.name) != desktop.captured_sink.as_ref());
         }
         let is_playing = self.pipeline.as_ref().is_some_and(Pipeline::is_playing);
-        desktop.output_sink = self.output.clone().filter(|_| is_playing);
+        desktop.output_sink = if is_playing { self.output.clone() } else { None };
         desktop
     }
 
@@ -168,8 +173,9 @@ impl Session for CpalSession {
     }
 
     fn remove_sink(&mut self, _sink: OwnSink) -> Result<()> {
-        self.pipeline = None;
-        if std::mem::take(&mut self.has_null_sink) {
+        self.stop_pipeline();
+        if self.has_null_sink {
+            self.has_null_sink = false;
             self.server.flush()?;
             null_sink::remove()?;
         }
@@ -182,17 +188,22 @@ impl Session for CpalSession {
 
     fn link(&mut self, sink: &str, _is_mono: bool) {
         // The server mixes our two channels for a mono device.
-        (self.output, self.failure) = (Some(sink.into()), None);
+        self.output = Some(sink.into());
+        self.failure = None;
     }
 
     fn unlink(&mut self) -> Result<()> {
-        (self.pipeline, self.output) = (None, None);
+        self.stop_pipeline();
+        self.output = None;
         Ok(())
     }
 
     fn show_volume(&mut self, volume: &Volume) -> Result<()> {
         let name = OwnSink::Stereo.name();
-        let Some(seen) = self.server.volume(name).filter(|_| self.has_null_sink) else { return Ok(()) };
+        if !self.has_null_sink {
+            return Ok(());
+        }
+        let Some(seen) = self.server.volume(name) else { return Ok(()) };
         // A request that has not been taken yet must not be overwritten.
         if self.known_volume.as_ref().is_some_and(|known| !known.is_like(&seen)) {
             return Ok(());
@@ -210,10 +221,11 @@ impl Session for CpalSession {
 
     fn set_default(&mut self, sink: Option<&str>) -> Result<()> {
         // PulseAudio takes the old default's streams along to the new one, ours too.
-        let would_be_moved = self.server.name() == "PulseAudio" && self.server.desktop().default_sink == self.output;
+        let would_be_moved =
+            self.server.system() == SoundSystem::PulseAudio && self.server.desktop().default_sink == self.output;
         // What we have buffered would be heard on top of the programs that leave us.
         if would_be_moved || !sink.is_some_and(is_own_sink) {
-            self.pipeline = None;
+            self.stop_pipeline();
         }
         set_default_and_confirm(&mut *self.server, sink)
     }

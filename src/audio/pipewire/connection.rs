@@ -189,7 +189,8 @@ impl Connection {
     /// Call it often. It pings the server now and then.
     pub fn is_hung(&mut self) -> Result<bool> {
         if self.ping.is_some_and(|sequence| self.is_done(sequence)) {
-            (self.ping, self.missed_pings) = (None, 0);
+            self.ping = None;
+            self.missed_pings = 0;
         }
         if self.pinged_at.elapsed() >= PING_INTERVAL {
             self.pinged_at = Instant::now();
@@ -205,7 +206,9 @@ impl Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         // The guard holds a copy, which must keep our nodes only after a crash.
-        if let Some(socket) = self.socket.as_ref().filter(|_| !std::thread::panicking()) {
+        if !std::thread::panicking()
+            && let Some(socket) = &self.socket
+        {
             // It fails only if the server has closed it already.
             let _ = socket.shutdown(std::net::Shutdown::Both);
         }

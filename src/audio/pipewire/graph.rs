@@ -102,7 +102,9 @@ impl Node {
     fn on_info(&mut self, info: &NodeInfoRef) {
         // Not `state()`, which reads an error's message even if that is null.
         self.is_running = info.as_raw().state == pipewire::sys::pw_node_state_PW_NODE_STATE_RUNNING;
-        if let Some(properties) = info.props().filter(|_| info.change_mask().contains(NodeChangeMask::PROPS)) {
+        if info.change_mask().contains(NodeChangeMask::PROPS)
+            && let Some(properties) = info.props()
+        {
             self.properties = properties.iter().map(|(key, value)| (key.into(), value.into())).collect();
         }
     }
@@ -165,7 +167,9 @@ impl Graph {
     /// Binding fails only for an object that has just gone, which is then left out.
     pub fn add(shared: &Rc<RefCell<Self>>, registry: &RegistryRc, global: &GlobalObject<&DictRef>) {
         let Some(properties) = global.props else { return };
-        let (weak, mut graph, id) = (WeakGraph(Rc::downgrade(shared)), shared.borrow_mut(), global.id);
+        let weak = WeakGraph(Rc::downgrade(shared));
+        let mut graph = shared.borrow_mut();
+        let id = global.id;
         let class = properties.get("media.class").unwrap_or_default();
         match global.type_ {
             // JACK programs and the inner nodes of effects have no class.

@@ -96,13 +96,21 @@ impl CycleState {
 }
 
 impl Cycle {
+    fn begin(&mut self, started_ns: i64, active_sinks: u32) {
+        self.started_ns = started_ns;
+        self.awaited = self.arrived & active_sinks;
+        self.arrived = 0;
+        self.frames = 0;
+        for channel in &mut self.channels {
+            channel.clear();
+        }
+    }
+
     /// Returns whether this was the last sink to be waited for.
     fn take_in(&mut self, sink: OwnSink, stream: &Stream, active_sinks: u32) -> bool {
         let started_ns = stream.time().map_or(0, |time| time.now());
         if self.started_ns != started_ns {
-            (self.started_ns, self.awaited, self.arrived, self.frames) =
-                (started_ns, self.arrived & active_sinks, 0, 0);
-            self.channels.iter_mut().for_each(Vec::clear);
+            self.begin(started_ns, active_sinks);
         }
         // After a missed cycle more than one block waits. Playing the older would add delay for good.
         if let Some(mut buffer) = std::iter::from_fn(|| stream.dequeue_buffer()).last() {
@@ -177,8 +185,9 @@ impl Playback {
             now_s(),
         );
         for chunk in [left.chunk_mut(), right.chunk_mut()] {
-            (*chunk.offset_mut(), *chunk.stride_mut(), *chunk.size_mut()) =
-                (0, SAMPLE_BYTES as i32, (frames * SAMPLE_BYTES) as u32);
+            *chunk.offset_mut() = 0;
+            *chunk.stride_mut() = SAMPLE_BYTES as i32;
+            *chunk.size_mut() = (frames * SAMPLE_BYTES) as u32;
         }
     }
 }
@@ -207,7 +216,8 @@ impl Buffers for CycleBuffers<'_> {
         let ports = left_port[frames.clone()].iter_mut().zip(&mut right_port[frames]);
         for ((left_bytes, right_bytes), (&left, &right)) in ports.zip(ears[0].iter().zip(ears[1])) {
             let pair = if self.is_mono { [0.5 * (left + right); 2] } else { [left, right] };
-            (*left_bytes, *right_bytes) = (pair[0].to_ne_bytes(), pair[1].to_ne_bytes());
+            *left_bytes = pair[0].to_ne_bytes();
+            *right_bytes = pair[1].to_ne_bytes();
         }
     }
 }

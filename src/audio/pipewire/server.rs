@@ -12,7 +12,7 @@ use super::connection::{Connection, EventLoop};
 use super::defaults::Defaults;
 use super::graph::Graph;
 use super::{describe, pods};
-use crate::audio::server::Server;
+use crate::audio::server::{Server, SoundSystem};
 use crate::audio::waker::Waker;
 use crate::routing::{Desktop, Volume};
 
@@ -120,8 +120,8 @@ impl PipeWireServer {
 }
 
 impl Server for PipeWireServer {
-    fn name(&self) -> &'static str {
-        "PipeWire"
+    fn system(&self) -> SoundSystem {
+        SoundSystem::PipeWire
     }
 
     fn wait(&mut self, waker: Option<&Waker>, timeout: Duration) -> Result<()> {

@@ -130,7 +130,9 @@ impl Streams {
                 shared.has_paused.fetch_or(state != StreamState::Streaming, Relaxed);
             })
             .param_changed(move |_, (), id, pod| {
-                if let Some(downstream) = pod.filter(|_| id == SPA_PARAM_Latency).and_then(Latency::downstream) {
+                if id == SPA_PARAM_Latency
+                    && let Some(downstream) = pod.and_then(Latency::downstream)
+                {
                     *latency.borrow_mut() = downstream;
                 }
             });
@@ -163,7 +165,9 @@ impl Streams {
 
         let (for_props, shared, playback) = (Rc::clone(&volume), Arc::clone(&self.shared), self.playback.clone());
         let events = stream.add_local_listener().param_changed(move |stream, (), id, pod| {
-            if let Some(pod) = pod.filter(|_| id == SPA_PARAM_Props) {
+            if id == SPA_PARAM_Props
+                && let Some(pod) = pod
+            {
                 for_props.on_props(stream, pod);
             }
         });
@@ -248,7 +252,9 @@ impl Streams {
         if let rate_hz @ 1.. = self.shared.rate_hz.load(Relaxed) {
             engine.set_rate(rate_hz);
         }
-        if let Some(thread) = self.shared.data_thread.get().filter(|_| !self.has_promoted) {
+        if !self.has_promoted
+            && let Some(thread) = self.shared.data_thread.get()
+        {
             self.has_promoted = true;
             engine.meters.is_realtime.store(thread.promote(), Relaxed);
         }

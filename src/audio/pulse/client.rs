@@ -62,7 +62,8 @@ impl Pulse {
 
     pub fn order(&mut self, command: &Command) -> Result<()> {
         protocol::write_command_message(self.socket.get_mut(), 0, command, self.version)?;
-        protocol::read_ack_message(&mut self.socket).map(drop).context("the sound server has stopped or refused")
+        protocol::read_ack_message(&mut self.socket).context("the sound server has stopped or refused")?;
+        Ok(())
     }
 
     /// Turns this connection into one that can be read whenever something has changed.

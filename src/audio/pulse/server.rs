@@ -13,7 +13,7 @@ use pulseaudio::protocol::{
 };
 
 use super::client::{Pulse, text};
-use crate::audio::server::Server;
+use crate::audio::server::{Server, SoundSystem};
 use crate::audio::waker::{Waker, wait};
 use crate::config::DeviceId;
 use crate::routing::{Desktop, OwnSink, Program, Sink, Volume, is_own_sink};
@@ -82,7 +82,7 @@ impl PulseServer {
         if group.is_some() {
             return group == property(&sink.props, c"node.link-group");
         }
-        let Some(module) = input.owner_module_index.filter(|_| input.client_index.is_none()) else { return false };
+        let (Some(module), None) = (input.owner_module_index, input.client_index) else { return false };
         let loops_monitor = |capture: &SourceOutputInfo| {
             capture.owner_module_index == Some(module) && Some(capture.source_index) == sink.monitor_source_index
         };
@@ -109,16 +109,15 @@ impl PulseServer {
     /// The server would keep a move for good, so no program counts as movable.
     fn describe_program(&self, input: &SinkInputInfo) -> Program {
         let filter = self.sinks.iter().find(|sink| self.carries(input, sink));
+        // A filter's own stream stays where it is; a loopback may follow the default.
+        let stays_put = filter.is_some_and(|sink| sink.owner_module_index == input.owner_module_index);
         Program {
             id: input.index.into(),
             sink: self.sink_of(input),
             channel_count: Some(input.sample_spec.channels.into()),
             is_playing: !input.corked,
             is_movable: false,
-            // A filter's own stream stays where it is; a loopback may follow the default.
-            target: self
-                .sink_of(input)
-                .filter(|_| filter.is_some_and(|sink| sink.owner_module_index == input.owner_module_index)),
+            target: if stays_put { self.sink_of(input) } else { None },
             pin: None,
             filter: filter.map(|sink| text(&sink.name)),
         }
@@ -136,8 +135,8 @@ impl PulseServer {
 }
 
 impl Server for PulseServer {
-    fn name(&self) -> &'static str {
-        if self.pulse.is_pipewire { "PipeWire" } else { "PulseAudio" }
+    fn system(&self) -> SoundSystem {
+        if self.pulse.is_pipewire { SoundSystem::PipeWire } else { SoundSystem::PulseAudio }
     }
 
     fn wait(&mut self, waker: Option<&Waker>, timeout: Duration) -> Result<()> {
@@ -165,7 +164,7 @@ impl Server for PulseServer {
                 .collect(),
             default_sink: self.default_sink.clone(),
             chosen_default: self.default_sink.clone(),
-            own_volume: own.filter(|_| !self.pulse.is_pipewire).map(volume_of),
+            own_volume: if self.pulse.is_pipewire { None } else { own.map(volume_of) },
             output_sink: self.inputs.iter().find(|input| is_our_output(input)).and_then(|input| self.sink_of(input)),
             ..Desktop::default()
         }

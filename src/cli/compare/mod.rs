@@ -88,7 +88,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     Screen::check("compare")?;
     let mut sheet = ScoreSheet::open(&arguments.scores)?;
 
-    let (head, mut screen) = (HeadSource::open(&settings)?, Screen::open()?);
+    let head = HeadSource::open(&settings)?;
+    let mut screen = Screen::open()?;
     let total = arguments.files.len() * usize::from(arguments.rounds);
     let mut listen = || {
         for (index, file) in arguments.files.iter().cycle().take(total).enumerate() {

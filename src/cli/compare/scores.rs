@@ -18,7 +18,7 @@ pub struct ScoreSheet {
     file: File,
     path: PathBuf,
     /// What must be written before the next row: the header, or a missing line end.
-    owed: String,
+    row_prefix: String,
     /// When the test began, in seconds since 1970.
     session: u64,
     /// By version and trial. A later score replaces an earlier one.
@@ -35,7 +35,8 @@ pub struct Estimate {
 impl ScoreSheet {
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
-            let (mut file, mut bytes) = (File::options().read(true).append(true).create(true).open(path)?, Vec::new());
+            let mut file = File::options().read(true).append(true).create(true).open(path)?;
+            let mut bytes = Vec::new();
             ensure!(file.metadata()?.is_file(), "it is not an ordinary file");
             file.read_to_end(&mut bytes)?;
             let is_ours =
@@ -44,7 +45,7 @@ impl ScoreSheet {
                 bytes.is_empty() || is_ours,
                 "it does not begin with \"{HEADER}\"; name another file with --scores"
             );
-            let owed = match bytes.last() {
+            let row_prefix = match bytes.last() {
                 None => format!("{BYTE_ORDER_MARK}{HEADER}\n"),
                 Some(b'\n') => String::new(),
                 Some(_) => "\n".into(),
@@ -52,7 +53,7 @@ impl ScoreSheet {
             Ok(Self {
                 file,
                 path: path.into(),
-                owed,
+                row_prefix,
                 session: SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs(),
                 scores: BTreeMap::new(),
             })
@@ -68,7 +69,7 @@ impl ScoreSheet {
             // Texts are quoted, so that no separator in a name can begin a new cell in any locale.
             let mut row = csv::WriterBuilder::new()
                 .quote_style(csv::QuoteStyle::NonNumeric)
-                .from_writer(self.owed.clone().into_bytes());
+                .from_writer(self.row_prefix.clone().into_bytes());
             row.write_record([
                 FORMAT_VERSION,
                 &self.session.to_string(),
@@ -78,7 +79,7 @@ impl ScoreSheet {
                 &score.to_string(),
             ])?;
             self.file.write_all(&row.into_inner()?)?;
-            self.owed.clear();
+            self.row_prefix.clear();
             anyhow::Ok(self.file.sync_data()?)
         };
         write().with_context(|| format!("cannot write {}", self.path.display()))

@@ -21,14 +21,15 @@ const APERTURE_STEP: f32 = 0.25;
 pub fn run() -> Result<()> {
     Screen::check("monitor")?;
     let connect = || Client::with_timeout(Duration::from_secs(1));
-    let (mut client, mut screen) = (connect()?, Screen::open()?);
-    let (mut glow, mut refusal) = (stage::Glow::default(), None);
+    let mut client = connect()?;
+    let mut screen = Screen::open()?;
+    let (mut fading, mut refusal) = (stage::FadingSources::default(), None);
     loop {
         let reading = client.status().and_then(|status| Ok((status, client.levels()?)));
         match &reading {
             Ok((status, levels)) => {
-                glow.add(&levels.sources);
-                screen.draw(|frame| view::draw(frame, status, levels, &glow, refusal.as_deref()))?;
+                fading.add(&levels.sources);
+                screen.draw(|frame| view::draw(frame, status, levels, &fading, refusal.as_deref()))?;
             }
             Err(error) => {
                 screen.draw(|frame| view::draw_waiting(frame, &format!("{error:#}")))?;
@@ -39,10 +40,15 @@ pub fn run() -> Result<()> {
                 }
             }
         }
-        match (screen.key(if reading.is_ok() { FRAME } else { 6 * FRAME })?, &reading) {
-            (Some(KeyCode::Char('q') | KeyCode::Esc), _) => return Ok(()),
-            (Some(key), Ok((status, _))) => refusal = act(&client, status, key).err().map(|error| format!("{error:#}")),
-            _ => {}
+        let Some(key) = screen.key(if reading.is_ok() { FRAME } else { 6 * FRAME })? else { continue };
+        if matches!(key, KeyCode::Char('q') | KeyCode::Esc) {
+            return Ok(());
+        }
+        if let Ok((status, _)) = &reading {
+            refusal = match act(&client, status, key) {
+                Ok(()) => None,
+                Err(error) => Some(format!("{error:#}")),
+            };
         }
     }
 }

@@ -16,11 +16,13 @@ const FADE_PER_FRAME: f64 = 0.75;
 
 /// Each direction's recent strength, which fades like a phosphor, so that the picture does not flicker.
 #[derive(Default)]
-pub struct Glow(BTreeMap<i32, f64>);
+pub struct FadingSources(BTreeMap<i32, f64>);
 
-impl Glow {
+impl FadingSources {
     pub fn add(&mut self, sources: &[Source]) {
-        self.0.values_mut().for_each(|share| *share *= FADE_PER_FRAME);
+        for share in self.0.values_mut() {
+            *share *= FADE_PER_FRAME;
+        }
         for source in sources {
             let share = self.0.entry(source.azimuth_deg as i32).or_default();
             *share = share.max(source.share);
@@ -45,7 +47,7 @@ fn draw_head(canvas: &mut Context<'_>, yaw_deg: f64) {
     }
 }
 
-pub fn draw(frame: &mut Frame<'_>, area: Rect, yaw_deg: f32, half_angle_deg: f32, glow: &Glow) {
+pub fn draw(frame: &mut Frame<'_>, area: Rect, yaw_deg: f32, half_angle_deg: f32, fading: &FadingSources) {
     let block = Block::bordered().title(" From above ");
     // A cell is about twice as high as it is wide, and circles should be round.
     let inner = block.inner(area);
@@ -57,7 +59,8 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, yaw_deg: f32, half_angle_deg: f32
         canvas.draw(&Points { coords: &arc, color: colour(Color::Gray) });
         draw_head(canvas, yaw_deg.into());
         for (threshold, mark) in [(0.04, "·"), (0.15, "•"), (0.45, "●")] {
-            for (x, y) in glow.0.iter().filter(|&(_, &share)| share > threshold).map(|(&deg, _)| at(deg.into(), 0.87)) {
+            for (x, y) in fading.0.iter().filter(|&(_, &share)| share > threshold).map(|(&deg, _)| at(deg.into(), 0.87))
+            {
                 canvas.print(x, y, mark.fg(colour(Color::Yellow)));
             }
         }

@@ -8,7 +8,7 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::Line;
 use ratatui::widgets::{Block, Paragraph, Wrap};
 
-use super::stage::{self, Glow};
+use super::stage::{self, FadingSources};
 use crate::cli::control::describe_output;
 use crate::cli::terminal::{bar, colour, key_help};
 use crate::config::keys::APERTURE;
@@ -60,17 +60,20 @@ fn readings(status: &Status, levels: &Levels) -> Vec<Line<'static>> {
     lines
 }
 
-pub fn draw(frame: &mut Frame<'_>, status: &Status, levels: &Levels, glow: &Glow, refusal: Option<&str>) {
+pub fn draw(frame: &mut Frame<'_>, status: &Status, levels: &Levels, fading: &FadingSources, refusal: Option<&str>) {
     let [top, middle, notice, bottom] =
         Layout::vertical([Constraint::Length(1), Constraint::Fill(1), Constraint::Length(1), Constraint::Length(1)])
             .areas(frame.area());
     let [picture, panel] = Layout::horizontal([Constraint::Fill(1), Constraint::Length(37)]).areas(middle);
     frame.render_widget(row("outhead", format!("→ {}", describe_output(status))), top);
-    stage::draw(frame, picture, status.pose.yaw, STEREO_HALF_ANGLE_DEG * aperture(status), glow);
+    stage::draw(frame, picture, status.pose.yaw, STEREO_HALF_ANGLE_DEG * aperture(status), fading);
     frame.render_widget(Paragraph::new(readings(status, levels)).block(Block::bordered()), panel);
-    let problem =
-        refusal.or(status.problem.as_deref()).or((!status.is_default).then_some("outhead is not the default output"));
-    frame.render_widget(format!(" {}", printable(problem.unwrap_or(""))).fg(colour(Color::Yellow)), notice);
+    let problem = match refusal.or(status.problem.as_deref()) {
+        Some(problem) => problem,
+        None if status.is_default => "",
+        None => "outhead is not the default output",
+    };
+    frame.render_widget(format!(" {}", printable(problem)).fg(colour(Color::Yellow)), notice);
     frame.render_widget(key_help(&KEYS), bottom);
 }
 

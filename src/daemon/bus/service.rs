@@ -92,6 +92,7 @@ impl Control {
         let timing = Timing::new(self.engine.rate_hz());
         let load = move || {
             let head = assets.head(path.as_deref())?;
+            // The head keeps them, ready for the engine.
             head.filters(timing);
             Ok(head)
         };
@@ -179,7 +180,8 @@ pub fn start(
     let serve_for_ever = async move {
         let mut has_warned = false;
         while let Err(error) = serve(control.clone(), &mut announcements).await {
-            if !std::mem::replace(&mut has_warned, true) {
+            if !has_warned {
+                has_warned = true;
                 log::warn!("no session bus ({error}): the sound plays, but `outhead status` and `set` cannot reach it");
             }
             tokio::time::sleep(RETRY).await;

@@ -52,16 +52,15 @@ impl Supervisor {
         }
         let profile = self.profile_to_save_in(key, saving)?;
         let mut layers = self.layers.clone();
-        layers.set(key, setting, is_for_output || saving == Saving::InProfile);
+        layers.set(key, setting.clone(), is_for_output || saving == Saving::InProfile);
         let settings = layers.settings();
         check_settings(&settings, Some(&self.settings))?;
         let mut checked = CheckedFiles::default();
-        if key.name == keys::HRTF.name {
-            checked.head = Some(self.assets.head(settings.hrtf.as_deref())?);
-        } else if key.name == keys::EQ.name {
-            checked.correction = self.assets.correction(settings.eq.as_deref())?;
-        } else if key.name == keys::TRACKER.name {
-            check_tracker(&settings)?;
+        match setting {
+            Setting::Hrtf(path) => checked.head = Some(self.assets.head(path.as_deref())?),
+            Setting::Eq(path) => checked.correction = self.assets.correction(path.as_deref())?,
+            Setting::Tracker(_) => check_tracker(&settings)?,
+            _ => {}
         }
         if saving != Saving::No {
             ensure!(

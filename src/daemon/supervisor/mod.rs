@@ -170,7 +170,9 @@ impl Supervisor {
                 self.apply_settings(CheckedFiles::default());
             }
             Report::Status(routing) => {
-                if let Some(problem) = routing.problem.as_ref().filter(|_| routing.problem != self.routing.problem) {
+                if routing.problem != self.routing.problem
+                    && let Some(problem) = &routing.problem
+                {
                     log::warn!("{problem} (waiting)");
                 }
                 // Waiting for a server is being ready too.
@@ -183,7 +185,9 @@ impl Supervisor {
     }
 
     fn on_files_loaded(&mut self, problem: Option<String>) {
-        if let Some(problem) = problem.as_ref().filter(|_| problem != self.file_problem) {
+        if problem != self.file_problem
+            && let Some(problem) = &problem
+        {
             log::error!("{problem}");
         }
         self.file_problem = problem;

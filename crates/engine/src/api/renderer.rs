@@ -47,20 +47,30 @@ impl Renderer {
     }
 
     /// As [`Self::process`], for a quaternion too.
-    pub fn process_interleaved(&mut self, input: &[f32], head: impl Into<Orientation>, output: &mut [f32]) -> usize {
+    pub fn process_interleaved(
+        &mut self,
+        input: &[f32],
+        orientation: impl Into<Orientation>,
+        output: &mut [f32],
+    ) -> usize {
         let channel_count = self.0.engine().channel_count();
-        self.render(&mut Interleaved { input, channel_count, output }, head.into())
+        self.render(&mut Interleaved { input, channel_count, output }, orientation.into())
     }
 
     /// Renders one slice a channel into left and right, and returns how many frames: as many as the
     /// shortest slice holds. Channels of the layout that have no slice are silent.
-    pub fn process_planar(&mut self, input: &[&[f32]], head: impl Into<Orientation>, output: [&mut [f32]; 2]) -> usize {
-        self.render(&mut Planar { input, output }, head.into())
+    pub fn process_planar(
+        &mut self,
+        input: &[&[f32]],
+        orientation: impl Into<Orientation>,
+        output: [&mut [f32]; 2],
+    ) -> usize {
+        self.render(&mut Planar { input, output }, orientation.into())
     }
 
-    fn render(&mut self, buffers: &mut impl Buffers, head: Orientation) -> usize {
+    fn render(&mut self, buffers: &mut impl Buffers, orientation: Orientation) -> usize {
         self.0.take_update();
-        self.0.engine_mut().process(buffers, |_| head.0);
+        self.0.engine_mut().process(buffers, |_| orientation.0);
         buffers.frames()
     }
 

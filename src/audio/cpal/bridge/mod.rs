@@ -158,7 +158,8 @@ impl Receiving {
         if starts {
             let spare = self.ring.occupied_len().saturating_sub(output.len());
             self.taken_frames += self.ring.skip((((delay_s - target_s) * self.rate_hz) as usize).min(spare)) as f64;
-            (self.is_running, self.error_s) = (true, 0.0);
+            self.is_running = true;
+            self.error_s = 0.0;
         } else if self.is_running {
             self.steer(delay_s - target_s, step_s);
         }
@@ -171,7 +172,8 @@ impl Receiving {
         if self.is_running && count < output.len() {
             fade(output[..count].iter_mut().rev());
             self.meters.count_xrun();
-            (self.is_running, self.margin_s) = (false, (self.margin_s + MARGIN_STEP_S).min(MAX_MARGIN_S));
+            self.is_running = false;
+            self.margin_s = (self.margin_s + MARGIN_STEP_S).min(MAX_MARGIN_S);
         }
         self.meters.buffering_s.set(target_s + self.error_s + self.filter_delay_s);
     }
