@@ -124,7 +124,7 @@ fn true_peaks_stay_at_minus_1_db() {
             let ears = Rig::dry(mode).with(|sound| sound.gain_db = gain_db).render(&input);
             let [metered_db, ideal_db] = [metered_true_peak(&ears), ideal_peak(&ears)].map(|peak| 20.0 * peak.log10());
             println!("{mode:?}: {metered_db:.2} dB by the meter, {ideal_db:.2} dB ideally");
-            assert!((-2.0..-0.9).contains(&metered_db) && ideal_db < -0.1);
+            assert!((-2.0..=-1.0).contains(&metered_db) && ideal_db < -0.1);
         }
     }
 }
@@ -143,7 +143,7 @@ fn the_limiter_is_linked_lets_go_and_leaves_what_is_under_its_ceiling() {
     let mut engine = rig.engine();
     let ears = engine.render(&input, |_| glam::Quat::IDENTITY);
     assert_near(balance_db(&ears[..2 * frames(2.0)]), -32.04, 0.01);
-    assert_near(engine.take_limiter_gain(), 0.891 / 4.0, 0.005);
+    assert_near(engine.take_limiter_gain(), 0.97 * 0.891 / 4.0, 0.005);
     // Gain that rode the waves, or clipping before the limiter, would distort the tone.
     assert!(spurious_db(&ears, 100.0, 10.0) < -70.0);
     assert!(ears[2 * frames(3.2)..] == input[2 * frames(3.2)..]);

@@ -8,8 +8,10 @@ use super::frames::Timing;
 use super::simd::*;
 use super::{peak, smoothing_step};
 
-/// −1 dBTP. The margin covers what fourfold oversampling misses.
+/// −1 dBTP.
 pub const CEILING: f32 = 0.891_250_9;
+/// A deep cut is made this much deeper, since the interpolators read clipped sound up to 0.2 dB low.
+const MARGIN: f32 = 0.03;
 const INTERPOLATOR_TAPS: usize = 32;
 const LOOK_AHEAD_S: f32 = 0.001;
 /// The gain is held for between one and two of these, so that it does not ride on bass waves.
@@ -57,7 +59,8 @@ impl Envelope {
             (self.held, self.hold_left) = ([0.0, self.held[0]], self.hold_frames);
         }
         self.hold_left -= 1;
-        self.held[0] = self.held[0].max(1.0 - CEILING / true_peak.max(CEILING));
+        let cut = 1.0 - CEILING / true_peak.max(CEILING);
+        self.held[0] = self.held[0].max(cut + cut.min(MARGIN) * (1.0 - cut));
         let needed = self.held[0].max(self.held[1]);
         let relaxed = self.released - self.release_step * (self.released - needed + 1e-4);
         self.released = needed.max(relaxed);
