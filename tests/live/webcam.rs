@@ -26,13 +26,15 @@ fn the_camera_is_open_only_while_sound_plays_and_a_lost_face_is_a_stale_tracker(
     ];
     let pictures = parts.iter().flat_map(|(picture, count)| std::iter::repeat_n(picture.clone(), *count));
     desktop.write("head.y4m", scene::video(10, pictures));
-    let daemon = desktop.daemon("--tracker webcam:head.y4m --auto-recenter=false");
+    let daemon = desktop.daemon("--tracker webcam:head.y4m --auto-recenter=false --room off");
     wait_until("it waits", 3.0, || tracker_problem(&desktop).contains("off until sound plays"));
     assert!(!holds_open(&daemon, "head.y4m"));
 
     let player = desktop.play("outhead", &centred_noise());
     wait_until("the head turns left", 10.0, || desktop.status()["pose"]["yaw"].as_f64().unwrap() < -18.0);
-    assert!(holds_open(&daemon, "head.y4m") && balance_db(&desktop.listen("headphones")) > 3.0);
+    let rightward_db = balance_db(&desktop.listen("headphones"));
+    assert!(rightward_db > 3.0, "{rightward_db} dB");
+    assert!(holds_open(&daemon, "head.y4m"));
     desktop.wait_for_status("/tracker/state", "stale", 10.0);
     wait_until("it says why", 2.0, || tracker_problem(&desktop).contains("sees no face"));
     desktop.wait_for_status("/pose/yaw", 0.0, 3.0);
