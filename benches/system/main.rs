@@ -1,7 +1,7 @@
 //! The built binary beside its peers. `docs/performance.md` has the methods.
 //!
 //! With no argument it prints the whole table. Arguments pick parts: render, live, pulseaudio,
-//! callback, footprint, latency; and those that are left out by default: long, soak.
+//! callback, footprint, latency, webcam; and those that are left out by default: long, soak, radio.
 
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -11,6 +11,7 @@ mod latency;
 mod live;
 mod render;
 mod soak;
+mod trackers;
 
 use support::signal::{pink, scaled, spread, sum};
 
@@ -42,15 +43,17 @@ fn programme(channel_count: usize, seconds: usize) -> Vec<f32> {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 8] = [
+    let parts: [(&str, fn()); 10] = [
         ("render", render::against_ffmpeg),
         ("live", live::against_filter_chain),
         ("pulseaudio", live::on_pulseaudio),
         ("callback", callback::worst_times),
         ("footprint", live::footprint),
         ("latency", latency::all),
+        ("webcam", trackers::webcam),
         ("long", render::long_recordings),
         ("soak", soak::twenty_minutes),
+        ("radio", trackers::radio),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     assert!(
@@ -60,7 +63,7 @@ fn main() {
     );
     println!("| Work | Measured | Target |\n|---|---|---|");
     for (index, (name, measure)) in parts.into_iter().enumerate() {
-        if wanted.iter().any(|wanted| wanted == name) || wanted.is_empty() && index < 6 {
+        if wanted.iter().any(|wanted| wanted == name) || wanted.is_empty() && index < 7 {
             measure();
         }
     }
