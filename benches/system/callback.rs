@@ -17,8 +17,14 @@ fn thread_cpu_s() -> f64 {
 
 pub fn worst_times() {
     let block_s = QUANTUM as f64 / f64::from(RATE);
-    for (name, layout) in [("stereo", Layout::Stereo), ("7.1", Layout::Surround71)] {
-        let mut renderer = Renderer::new(&Head::builtin().unwrap(), Sound::default(), layout, RATE).unwrap();
+    for (name, layout, mode, target) in [
+        ("stereo", Layout::Stereo, Mode::Materialize, "10 %"),
+        ("7.1", Layout::Surround71, Mode::Materialize, "10 %"),
+        ("stereo, `unmix`", Layout::Stereo, Mode::Unmix, "15 %"),
+    ] {
+        let mut sound = Sound::default();
+        sound.mode = mode;
+        let mut renderer = Renderer::new(&Head::builtin().unwrap(), sound, layout, RATE).unwrap();
         let (channel_count, mut output) = (layout.channel_count(), [0.0; 2 * QUANTUM]);
         let time_block = |input: &[f32]| {
             sleep_s(block_s);

@@ -39,15 +39,23 @@ pub fn against_ffmpeg() {
         let peer = format!(
             "ffmpeg -v error -threads 1 -filter_threads 1 -i in.wav -af sofalizer=sofa={KEMAR} -c:a pcm_f32le out.wav"
         );
-        let lines = [peer, own("--room off"), own("--room off --pose turn.csv"), own(""), own("--pose turn.csv")];
+        let lines = [
+            peer,
+            own("--room off"),
+            own("--room off --pose turn.csv"),
+            own(""),
+            own("--pose turn.csv"),
+            own("--mode unmix"),
+        ];
         let measure = |line: &String| {
             let _ = std::fs::remove_file(home.path("out.wav"));
             100.0 * cpu_s(&mut home.command(line)) / SECONDS as f64
         };
-        let rounds: Vec<[f64; 5]> = (0..ROUNDS).map(|_| lines.each_ref().map(measure)).collect();
-        let [peer, dry, dry_turning, usual, turning] = [0, 1, 2, 3, 4];
+        let rounds: Vec<[f64; 6]> = (0..ROUNDS).map(|_| lines.each_ref().map(measure)).collect();
+        let [peer, dry, dry_turning, usual, turning, unmix] = [0, 1, 2, 3, 4, 5];
         row(&format!("`render` {layout}, room off"), against(&rounds, dry, peer, "ffmpeg"), "0.5");
         row(&format!("`render` {layout}, defaults"), against(&rounds, usual, peer, "ffmpeg"), "1.0");
+        row(&format!("`render` {layout}, `unmix`"), against(&rounds, unmix, peer, "ffmpeg"), "1.5");
         row(&format!("`render` {layout}, room off, turning"), against(&rounds, dry_turning, dry, "still"), "1.3");
         row(&format!("`render` {layout}, defaults, turning"), against(&rounds, turning, usual, "still"), "1.3");
     }

@@ -106,7 +106,7 @@ pub const MODE: Key = Key {
     name: "mode",
     group: Group::Sound,
     kind: Kind::Text("MODE"),
-    help: "materialize, classic, speakers, lateral, crossfeed or bypass",
+    help: "materialize, unmix, classic, speakers, lateral, crossfeed or bypass",
     get: |s| s.sound.mode.name().into(),
     parse: |text, _| Ok(Setting::Mode(choice(text)?)),
 };

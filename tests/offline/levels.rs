@@ -13,8 +13,10 @@ fn mix() -> Vec<f32> {
 
 #[test]
 fn every_mode_room_and_head_is_as_loud_as_bypass() {
-    let (mix, mut worst) = (mix(), 0f64);
+    let mix = mix();
     for &(_, mode) in Mode::NAMES {
+        // It has the gain of `materialize`, and renders a mix more like its sources alone, which the next test allows.
+        let (mut worst, limit) = (0f64, if mode == Mode::Unmix { 1.5 } else { 1.0 });
         for (room, reverb, aperture) in
             [(Room::Off, 0.0, 1.0), (Room::Simple, 0.0, 3.0), (Room::Studio, 0.0, 2.0), (Room::Studio, 1.0, 0.0)]
         {
@@ -23,11 +25,11 @@ fn every_mode_room_and_head_is_as_loud_as_bypass() {
                     .with(|sound| (sound.room, sound.reverb, sound.aperture) = (room, reverb, aperture))
                     .render(&mix);
                 worst = worst.max((loudness_lufs(&ears, RATE) - loudness_lufs(&mix, RATE)).abs());
-                assert!(worst < 1.0, "{mode:?} in {room:?} at aperture {aperture}: {worst}");
+                assert!(worst < limit, "{mode:?} in {room:?} at aperture {aperture}: {worst}");
             }
         }
+        println!("{mode:?}: at worst {worst:.2} LU");
     }
-    println!("at worst {worst:.2} LU");
 }
 
 #[test]

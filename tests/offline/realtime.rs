@@ -119,7 +119,9 @@ fn samples_and_poses_that_are_no_numbers_poison_nothing() {
             .engine()
             .render(&dirty, |frame| head_to_world(Pose::new(if frame < 2000 { f32::NAN } else { 0.0 }, 0.0, 0.0)));
         assert!(ears.iter().all(|sample| sample.abs() < 1.0), "{name}");
-        assert!(peak(&difference(&ears, &rig.render(&clean))[2 * frames(2.0)..]) < 1e-4, "{name}");
+        let left_over = peak(&difference(&ears, &rig.render(&clean))[2 * frames(2.0)..]);
+        // `unmix` remembers the burst's position for some seconds, as it would any sound's.
+        assert!(left_over < if mode == Mode::Unmix { 3e-4 } else { 1e-4 }, "{name}: {left_over}");
     }
 }
 

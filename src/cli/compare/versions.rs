@@ -46,7 +46,11 @@ pub fn choose(heads: &[String], modes: &[Mode], settings: &Settings, assets: &As
         ],
         // Heads are compared in a mode that uses one.
         ([], _) => {
-            vec![named(if matches!(own.mode, Mode::Classic | Mode::Speakers) { own.mode } else { Mode::Materialize })]
+            vec![named(if matches!(own.mode, Mode::Classic | Mode::Speakers | Mode::Unmix) {
+                own.mode
+            } else {
+                Mode::Materialize
+            })]
         }
         _ => modes.iter().copied().map(named).collect(),
     };

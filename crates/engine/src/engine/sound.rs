@@ -41,11 +41,14 @@ pub enum Mode {
     Crossfeed,
     /// Skips direction and room; keeps equaliser, gain and limiter.
     Bypass,
+    /// Learns the pan positions of the mix, and renders its sources from them even where they overlap.
+    Unmix,
 }
 
 impl Choice for Mode {
     const NAMES: &'static [(&'static str, Self)] = &[
         ("materialize", Self::Materialize),
+        ("unmix", Self::Unmix),
         ("classic", Self::Classic),
         ("speakers", Self::Speakers),
         ("lateral", Self::Lateral),

@@ -7,6 +7,7 @@ mod lateral;
 mod materialize;
 mod parametric_head;
 mod steering;
+mod unmix;
 
 use super::ambisonics::Ambisonics;
 use super::layout::Layout;
@@ -15,6 +16,7 @@ use super::speakers::Speakers;
 use super::stage::Stage;
 use crate::dsp::frames::Timing;
 use materialize::Materialize;
+use unmix::Unmix;
 
 /// The stages of a mode, by the input that they take.
 #[derive(Default)]
@@ -33,7 +35,7 @@ pub fn delay_frames(mode: Mode, layout: Layout, timing: Timing) -> usize {
 
 pub fn build(recipe: &Recipe, layout: Layout, timing: Timing) -> Stages {
     let sound = &recipe.sound;
-    let head = || recipe.head.filters(timing);
+    let head = || recipe.head_filters(timing);
     let speakers = layout.speakers(sound.aperture);
     let on_stereo = |stage| Stages { on_stereo: vec![stage], ..Stages::default() };
     let on_channels = |stages| Stages { on_channels: stages, ..Stages::default() };
@@ -44,6 +46,11 @@ pub fn build(recipe: &Recipe, layout: Layout, timing: Timing) -> Stages {
         (Mode::Classic, Layout::Stereo) => on_stereo(Box::new(classic::Classic::new(sound, &head()))),
         _ if speakers.is_empty() => on_channels(vec![Box::new(Ambisonics::new(layout, &head()))]),
         (Mode::Speakers, _) | (_, Layout::Mono) => on_channels(vec![Box::new(Speakers::new(&speakers, &head()))]),
+        // A centre channel is a source by itself already.
+        (Mode::Unmix, _) => on_channels(vec![
+            Box::new(Unmix::new(&speakers[..2], sound.pan_law, &head())),
+            Box::new(Speakers::new(&speakers[2..], &head())),
+        ]),
         (_, Layout::Stereo | Layout::Quad) => on_channels(vec![
             Box::new(Materialize::<2>::new(&speakers[..2], sound.pan_law, &head())),
             Box::new(Speakers::new(&speakers[2..], &head())),
