@@ -1,6 +1,6 @@
 //! The audio callback's time, paced as a sound card would, so that caches go cold in between.
 
-use outhead::{Head, Layout, Pose, Renderer, Sound};
+use outhead::{Head, Layout, Mode, Pose, Renderer, Sound};
 use outhead_tracker::clock::now_s;
 use rustix::time::{ClockId, clock_gettime};
 
@@ -38,7 +38,7 @@ pub fn worst_times() {
         row(
             &format!("Callback at quantum 128, {name}, turning"),
             format!("99.9th percentile **{rare:.1} %** of the block; median {median:.1} %"),
-            "10 %",
+            target,
         );
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use outhead_engine::dsp::frames::Timing;
-use outhead_engine::geometry::{direction, elevation_deg};
+use outhead_engine::geometry::elevation_deg;
 use outhead_engine::hrtf::{HeadModel, builtin};
 use outhead_formats::sofa::Sofa;
 use outhead_formats::{describe_head, read_sofa};
@@ -32,13 +32,12 @@ pub fn run(Arguments { file }: &Arguments) -> Result<()> {
     let [lowest, highest] = [f32::min, f32::max]
         .map(|pick| used.iter().map(|&direction| elevation_deg(direction)).reduce(pick).unwrap_or(0.0).round() + 0.0);
     let filters = head.filters(Timing::new(48_000));
-    let lag_us = |azimuth_deg| 1e6 * filters.interaural_delay_s(direction(azimuth_deg, 0.0));
     let rows = [
         ("name", title.unwrap_or_else(|| "not stated".into())),
         ("grid", format!("{count} directions, {} used, elevations from {lowest}° to {highest}°", used.len())),
         ("rate", format!("{rate_hz} Hz, {taps} taps")),
         ("licence", licence.unwrap_or_else(|| "not stated".into())),
-        ("interaural delay", format!("{:.0} µs at 90°", 0.5 * (lag_us(90.0) - lag_us(-90.0)))),
+        ("interaural delay", format!("{:.0} µs at 90°", 1e6 * filters.side_delay_s())),
     ];
     print_rows(rows.map(|(name, value)| [name.to_owned(), value]))
 }

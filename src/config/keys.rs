@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
-use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS};
+use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS, TIMBRES};
 use outhead_engine::engine::{Choice, Layout};
 use outhead_formats::text::quoted;
 use outhead_tracker::Spec;
@@ -78,6 +78,8 @@ pub const ALL: &[&Key] = &[
     &APERTURE,
     &PAN_LAW,
     &HRTF,
+    &HEAD_SIZE,
+    &TIMBRE,
     &ROOM,
     &REVERB,
     &EQ,
@@ -133,6 +135,22 @@ pub const HRTF: Key = Key {
     help: "The head: a SOFA file, or builtin",
     get: |s| path_text(s.hrtf.as_deref(), "builtin"),
     parse: |text, folder| Ok(Setting::Hrtf(path(text, "builtin", folder)?)),
+};
+const HEAD_SIZE: Key = Key {
+    name: "head-size",
+    group: Group::Sound,
+    kind: Kind::Text("CM"),
+    help: "Your head's circumference, from 48 to 66 cm, or auto for the measured head's own",
+    get: |s| s.sound.head_size_cm.map_or("auto".into(), json_number),
+    parse: |text, _| Ok(Setting::HeadSizeCm(head_size(text)?)),
+};
+const TIMBRE: Key = Key {
+    name: "timbre",
+    group: Group::Sound,
+    kind: Kind::Text("0..1"),
+    help: "At 1 a centred voice keeps the timbre of the recording; at 0 it has the head's",
+    get: |s| json_number(s.sound.timbre),
+    parse: |text, _| Ok(Setting::Timbre(number(text, TIMBRES, "")?)),
 };
 pub const ROOM: Key = Key {
     name: "room",

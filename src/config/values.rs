@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use glam::Quat;
+use outhead_engine::engine::sound::HEAD_SIZES_CM;
 use outhead_engine::engine::{Choice, Layout};
 use outhead_formats::text::{self, quoted, resolve_path};
 use outhead_tracker::pose::{Inversion, Prediction};
@@ -35,6 +36,14 @@ pub fn number(text: &str, range: RangeInclusive<f32>, unit: &str) -> Result<f32>
     match text::number(text.to_lowercase().trim_end_matches(unit)) {
         Some(number) if range.contains(&(number as f32)) => Ok(number as f32),
         _ => bail!("{} is not a number from {} to {}", quoted(text), range.start(), range.end()),
+    }
+}
+
+pub fn head_size(text: &str) -> Result<Option<f32>> {
+    let Some(text) = optional(text, "auto")? else { return Ok(None) };
+    match number(text, HEAD_SIZES_CM, "cm") {
+        Ok(circumference_cm) => Ok(Some(circumference_cm)),
+        Err(error) => bail!("{error}, nor auto; measure round the head above the ears, in centimetres"),
     }
 }
 

@@ -20,3 +20,4 @@ mod released;
 mod rig;
 mod room;
 mod sofa_files;
+mod timbre;

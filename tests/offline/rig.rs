@@ -23,10 +23,10 @@ pub struct Rig {
 }
 
 impl Rig {
-    /// The built-in head with no room, at unity gain.
+    /// The built-in head with no room and its own timbre, at unity gain.
     pub fn dry(mode: Mode) -> Self {
         let mut sound = Sound::default();
-        (sound.mode, sound.room, sound.gain_db) = (mode, Room::Off, 0.0);
+        (sound.mode, sound.room, sound.gain_db, sound.timbre) = (mode, Room::Off, 0.0, 0.0);
         Self { recipe: Recipe::new(sound, BUILTIN.clone()), layout: Layout::Stereo, pose: Pose::default(), rate: RATE }
     }
 

@@ -1,4 +1,4 @@
-//! Finds the fixed gain at which a scene is as loud as `bypass`, by playing both a reference mix.
+//! Matches a scene to `bypass`, by playing both: a centred impulse for the timbre, and a mix for the loudness.
 
 use std::f32::consts::FRAC_PI_2;
 
@@ -7,9 +7,13 @@ use glam::Mat3A;
 use super::layout::Layout;
 use super::scene::Scene;
 use super::sound::{Mode, Recipe, Sound};
+use super::timbre;
+use crate::dsp::biquad::Biquad;
 use crate::dsp::block::Block;
 use crate::dsp::frames::Timing;
-use crate::dsp::{add_scaled, energy, periodic_noise};
+use crate::dsp::pair_fft::PairFft;
+use crate::dsp::simd::{best_level, dispatch, pair_at};
+use crate::dsp::{add_scaled, db_of_gain, energy, gain_of_db, periodic_noise};
 use crate::geometry::{direction, harmonics};
 
 /// The reference repeats, and exactly one period is measured, so chance plays no part. It is
@@ -49,14 +53,61 @@ fn reference_sources(layout: Layout) -> Vec<Vec<(usize, f32)>> {
     panned.into_iter().chain(beds).collect()
 }
 
-/// Leaves `scene` reset.
-pub fn matching_gain(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> f32 {
-    if recipe.sound.mode == Mode::Bypass {
-        return 1.0;
-    }
-    let bypass_recipe = Recipe { sound: Sound { mode: Mode::Bypass, ..recipe.sound }, ..recipe.clone() };
-    let mut bypass = Scene::new(&bypass_recipe, layout, timing.delay_frames(), timing);
+pub struct Calibration {
+    pub timbre: Vec<Biquad>,
+    pub gain: f32,
+}
 
+/// It plays `scene`, gives it the timbre, and leaves it reset.
+pub fn calibrate(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> Calibration {
+    let in_mode = |mode| Recipe { sound: Sound { mode, ..recipe.sound }, ..recipe.clone() };
+    let new_scene = |recipe: &Recipe| Scene::new(recipe, layout, timing.delay_frames(), timing);
+    if recipe.sound.mode == Mode::Bypass {
+        return Calibration { timbre: Vec::new(), gain: 1.0 };
+    }
+    // The reference is too short to be learnt, and a lone source must be the same in both modes.
+    if recipe.sound.mode == Mode::Unmix {
+        let recipe = in_mode(Mode::Materialize);
+        let calibration = calibrate(&mut new_scene(&recipe), &recipe, layout, timing);
+        scene.set_timbre(&calibration.timbre);
+        return calibration;
+    }
+    let mut bypass = new_scene(&in_mode(Mode::Bypass));
+    let amount = recipe.sound.timbre;
+    if amount == 0.0 {
+        return Calibration { timbre: Vec::new(), gain: matching_gain(scene, &mut bypass, recipe, layout, timing) };
+    }
+    let [heard, original] = [&mut *scene, &mut bypass].map(|scene| centre_powers(scene, recipe, layout, timing));
+    let timbre = timbre::design(&heard, &original, amount, timing.rate_hz);
+    scene.set_timbre(&timbre.biquads);
+    // At 1 the centre must match `bypass`, and before that the whole mix counts for more.
+    let mix_gain = matching_gain(scene, &mut bypass, recipe, layout, timing);
+    let towards_centre_db = (timbre.centre_gain_db - db_of_gain(mix_gain)).clamp(-3.0, 3.0);
+    Calibration { timbre: timbre.biquads, gain: mix_gain * gain_of_db(amount.powi(4) * towards_centre_db) }
+}
+
+/// Both ears' power by bin, for an impulse straight ahead.
+fn centre_powers(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> Vec<f32> {
+    let size = timing.frames_in(if recipe.sound.reverb > 0.0 { 0.6 } else { 0.3 }).next_power_of_two();
+    let mut input = Block::new(layout.channel_count(), timing.hop);
+    for &(channel, gain) in &reference_sources(layout)[0] {
+        input.channel_mut(channel)[0] = gain;
+    }
+    let mut fft = PairFft::new(size);
+    for frames in fft.input().as_chunks_mut().0.chunks_mut(timing.hop) {
+        let Some(ears) = scene.process(input.all(), &Mat3A::IDENTITY) else { break };
+        for (index, frame) in frames.iter_mut().enumerate() {
+            *frame = [ears.get(0)[index], ears.get(1)[index]];
+        }
+        input.clear();
+    }
+    scene.reset();
+    let mut spectrum = fft.new_spectrum();
+    dispatch!(best_level(), simd => fft.forward(simd, &mut spectrum));
+    (0..size / 2).map(|bin| pair_at(&spectrum, bin).iter().map(|ear| ear.norm_sqr()).sum()).collect()
+}
+
+fn matching_gain(scene: &mut Scene, bypass: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> f32 {
     let period = timing.frames_in(PERIOD_S);
     let mut noise =
         periodic_noise(period, |bin| reference_magnitude(bin as f32 / PERIOD_S), &mut fastrand::Rng::with_seed(1));
@@ -74,7 +125,7 @@ pub fn matching_gain(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing:
             let source = &noise[(start + index * period / sources.len()) % period..];
             gains.iter().for_each(|&(channel, gain)| add_scaled(input.channel_mut(channel), source, gain));
         }
-        for (total, scene) in energies.iter_mut().zip([&mut bypass, &mut *scene]) {
+        for (total, scene) in energies.iter_mut().zip([&mut *bypass, &mut *scene]) {
             let ears = scene.process(input.all(), &Mat3A::IDENTITY);
             *total += ears.filter(|_| start >= settling).map_or(0.0, |ears| energy(ears.samples));
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use glam::Mat3A;
 
-use super::calibration::matching_gain;
+use super::calibration::calibrate;
 use super::layout::Layout;
 use super::modes;
 use super::room;
@@ -76,7 +76,7 @@ impl Chain {
         });
         for &(first, layout) in &inputs.layouts {
             let mut scene = Scene::new(recipe, layout, chain.delay_frames, timing);
-            let gain = matching_gain(&mut scene, recipe, layout, timing) * gain_of_db(recipe.sound.gain_db);
+            let gain = calibrate(&mut scene, recipe, layout, timing).gain * gain_of_db(recipe.sound.gain_db);
             chain.used_channels |= ((1 << layout.channel_count()) - 1) << first;
             chain.inputs.push(Input { channels: first..first + layout.channel_count(), scene, gain });
         }

@@ -19,6 +19,7 @@ mod scene;
 pub mod sound;
 mod speakers;
 mod stage;
+mod timbre;
 pub mod updates;
 
 use glam::Quat;

@@ -8,6 +8,7 @@ use super::modes::{self, Stages};
 use super::room;
 use super::sound::Recipe;
 use super::stage::{Mix, SourceMap};
+use crate::dsp::biquad::{Biquad, Section, filter_pair};
 use crate::dsp::block::{Block, Channels};
 use crate::dsp::delay::StereoDelay;
 use crate::dsp::frames::Timing;
@@ -19,6 +20,7 @@ pub struct Scene {
     stereo_gains: Vec<(usize, [f32; 2])>,
     stereo: Block,
     mix: Mix,
+    timbre: Vec<Section<2>>,
     padding: StereoDelay,
     tail_hops: usize,
     /// Counts down while the input is silent. At zero the scene sleeps and costs nothing.
@@ -40,10 +42,15 @@ impl Scene {
             stereo_gains: if needs_folding { layout.stereo_gains() } else { Vec::new() },
             stereo: Block::new(2, timing.hop),
             mix: Mix::new(timing),
+            timbre: Vec::new(),
             padding: StereoDelay::new(delay_frames - own_delay_frames, timing.hop),
             tail_hops: (room::tail_s(recipe) / timing.hop_s()) as usize,
             awake_hops: 0,
         }
+    }
+
+    pub fn set_timbre(&mut self, biquads: &[Biquad]) {
+        self.timbre = biquads.iter().map(|&biquad| Section::new([biquad; 2])).collect();
     }
 
     /// Returns the ears, or nothing while the scene sleeps.
@@ -67,6 +74,9 @@ impl Scene {
             stage.process(stereo, world_to_head, &mut self.mix);
         }
         self.mix.frames.synthesize(&mut self.mix.ears);
+        if !self.timbre.is_empty() {
+            filter_pair(&mut self.timbre, self.mix.ears.pair_mut());
+        }
         self.padding.process(self.mix.ears.pair_mut());
         Some(self.mix.ears.all())
     }
@@ -75,6 +85,7 @@ impl Scene {
         if std::mem::take(&mut self.awake_hops) > 0 {
             self.stages.on_channels.iter_mut().chain(&mut self.stages.on_stereo).for_each(|stage| stage.reset());
             self.mix.frames.reset();
+            self.timbre.iter_mut().for_each(Section::reset);
             self.padding.reset();
         }
     }

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use crate::dsp::equalizer::Correction;
-use crate::hrtf::HeadModel;
+use crate::dsp::frames::Timing;
+use crate::hrtf::{HeadFilters, HeadModel};
 
 /// A setting with a few named values.
 pub trait Choice: Copy + PartialEq + 'static {
@@ -107,12 +108,18 @@ pub struct Sound {
     pub room: Room,
     /// Late reverberation, from 0 to 1.
     pub reverb: f32,
+    /// From 0 to 1. At 1 a source straight ahead has the spectrum that it had; at 0, the head's own.
+    pub timbre: f32,
+    /// The listener's head circumference, from 48 to 66 cm. Nothing keeps the measured head's own.
+    pub head_size_cm: Option<f32>,
     /// From −60 to 12 dB, in every mode.
     pub gain_db: f32,
 }
 
 pub const APERTURES: RangeInclusive<f32> = 0.0..=3.0;
 pub const REVERBS: RangeInclusive<f32> = 0.0..=1.0;
+pub const TIMBRES: RangeInclusive<f32> = 0.0..=1.0;
+pub const HEAD_SIZES_CM: RangeInclusive<f32> = 48.0..=66.0;
 pub const GAINS_DB: RangeInclusive<f32> = -60.0..=12.0;
 pub const RATES_HZ: RangeInclusive<u32> = 8000..=192_000;
 
@@ -124,6 +131,8 @@ impl Default for Sound {
             pan_law: PanLaw::Linear,
             room: Room::Studio,
             reverb: 0.0,
+            timbre: 0.5,
+            head_size_cm: None,
             gain_db: -3.0,
         }
     }
@@ -151,6 +160,11 @@ impl PartialEq for Recipe {
 impl Recipe {
     pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
         Self { sound, head, correction: None, match_delay_of: sound.mode }
+    }
+
+    /// Not for the audio thread.
+    pub fn head_filters(&self, timing: Timing) -> Arc<HeadFilters> {
+        self.head.filters_for_size(timing, self.sound.head_size_cm)
     }
 
     /// How much quieter the output is than the input, by the gain and the equaliser.

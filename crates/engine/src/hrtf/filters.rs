@@ -13,7 +13,7 @@ pub struct HeadFilters {
     pub timing: Timing,
     pub(super) grid: Arc<Grid>,
     /// By vertex, then group of bins. Minimum phase, delayed by the common onset.
-    pub(super) spectra: Vec<BinPair>,
+    pub(super) spectra: Arc<Vec<BinPair>>,
     /// By vertex: how many samples the left ear lags the right.
     pub(super) left_lags: Vec<f32>,
 }
@@ -90,6 +90,21 @@ impl HeadFilters {
             (right * left.conj() * Complex32::cis(-rad_s * lag_s)).arg() / rad_s
         };
         lag_s + bins.clone().map(rest_s).sum::<f32>() / bins.count() as f32
+    }
+
+    /// The interaural delay of a source at the side: the mean of the two.
+    pub fn side_delay_s(&self) -> f32 {
+        0.5 * (self.interaural_delay_s(Vec3A::X) - self.interaural_delay_s(Vec3A::NEG_X))
+    }
+
+    /// The part of that which is a plain delay.
+    pub(super) fn side_lag_frames(&self) -> f32 {
+        let [right, left] = [Vec3A::X, Vec3A::NEG_X].map(|side| {
+            let mut place = Place::default();
+            self.locate(side, &mut place);
+            place.left_lag
+        });
+        0.5 * (right - left)
     }
 
     /// The whole filters for one direction. Not for the audio thread.

@@ -5,6 +5,7 @@ pub mod filters;
 mod grid;
 pub mod measurements;
 mod prepare;
+mod size;
 mod spectra;
 
 use std::borrow::Cow;
@@ -39,6 +40,15 @@ impl HeadModel {
 
     pub fn measurements(&self) -> Cow<'_, Measurements> {
         self.measurements.as_ref().map_or_else(|| Cow::Owned(builtin::measurements()), Cow::Borrowed)
+    }
+
+    /// With the time difference of a head of that circumference, or with its own.
+    pub fn filters_for_size(&self, timing: Timing, circumference_cm: Option<f32>) -> Arc<HeadFilters> {
+        let own = self.filters(timing);
+        match circumference_cm {
+            Some(circumference_cm) => Arc::new(size::resized(&own, circumference_cm)),
+            None => own,
+        }
     }
 
     /// Not for the audio thread.

@@ -27,7 +27,7 @@ pub fn prepare(measurements: &Measurements, grid: &Arc<Grid>, timing: Timing) ->
     let mut filters = HeadFilters {
         timing,
         grid: Arc::clone(grid),
-        spectra: Vec::with_capacity(grid.vertices.len() * timing.group_count()),
+        spectra: Arc::new(Vec::with_capacity(grid.vertices.len() * timing.group_count())),
         left_lags: Vec::with_capacity(grid.vertices.len()),
     };
     dispatch!(best_level(), simd => add_measured(simd, measurements, &mut filters));
@@ -78,7 +78,7 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
         let longest_lag = 2.0 * timing.onset_frames() as f32;
         let left_lag = (lag_s * timing.rate_hz as f32).clamp(-longest_lag, longest_lag);
         filters.left_lags.push(left_lag);
-        filters.spectra.extend_from_slice(shortener.spectrum(simd, left_lag));
+        Arc::make_mut(&mut filters.spectra).extend_from_slice(shortener.spectrum(simd, left_lag));
     }
 }
 
@@ -140,7 +140,7 @@ fn add_stand_in(donors: &[(usize, f32)], radius_frames: f32, filters: &mut HeadF
             add_scaled(&mut sum.im, &bins.im, weight);
         }
     }
-    filters.spectra.extend(mixed);
+    Arc::make_mut(&mut filters.spectra).extend(mixed);
     // Where nothing was measured as far to the side, a sphere fitted to the head carries the delay on.
     let sphere = |vertex: usize| radius_frames * sphere_lag(filters.grid.vertices[vertex]);
     let beyond_sphere: f32 =

@@ -17,7 +17,7 @@ pub fn build(recipe: &Recipe, direct_delay_frames: usize, timing: Timing) -> Vec
     match recipe.sound.room {
         Room::Off => {}
         Room::Simple => stages.push(Box::new(simple::Simple::new(direct_delay_frames, timing))),
-        Room::Studio => stages.push(Box::new(studio::Studio::new(direct_delay_frames, &recipe.head.filters(timing)))),
+        Room::Studio => stages.push(Box::new(studio::Studio::new(direct_delay_frames, &recipe.head_filters(timing)))),
     }
     if recipe.sound.reverb > 0.0 {
         stages.push(Box::new(reverb::Reverb::new(recipe.sound.reverb, direct_delay_frames, timing)));
