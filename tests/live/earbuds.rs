@@ -102,6 +102,9 @@ fn airpods_that_restart_when_asked_are_asked_only_twice() {
     let (_bluez, earbuds, _daemon) = airpods(&desktop, "bluetooth:v004Cp2014d0001", state);
     desktop.run("outhead set tracker airpods:aa:00:00:00:00:00");
     wait_until("it gives up", 15.0, || desktop.run("outhead status").contains("update their firmware"));
+    // A restart takes their output away, and with it the profile that chose them.
+    desktop.run("outhead set tracker none");
+    desktop.run("outhead set tracker airpods");
     sleep_s(5.0);
     assert_eq!(earbuds.state().connections, 2);
 }

@@ -31,6 +31,7 @@ const BLE_TURN: Duration = Duration::from_secs(4);
 /// Returns when the sender of `sources` is dropped.
 pub(super) fn run(mut sources: watch::Receiver<Source>, feed: &Feed, remembered: Option<String>) {
     let mut search = ble::Search::new(remembered);
+    let mut crashes = earbuds::Crashes::new();
     let mut source = sources.borrow_and_update().clone();
     let mut delay = Duration::ZERO;
     while sources.has_changed().is_ok() {
@@ -38,7 +39,7 @@ pub(super) fn run(mut sources: watch::Receiver<Source>, feed: &Feed, remembered:
             let mut held = ble::Held::default();
             let attempt = async {
                 sleep(delay).await;
-                follow(&source, feed, &mut search, &mut held).await
+                follow(&source, feed, &mut search, &mut held, &mut crashes).await
             };
             let outcome = tokio::select! {
                 Err(error) = attempt => Err(error),
@@ -63,7 +64,13 @@ pub(super) fn run(mut sources: watch::Receiver<Source>, feed: &Feed, remembered:
     }
 }
 
-async fn follow(source: &Source, feed: &Feed, search: &mut ble::Search, held: &mut ble::Held) -> Result<Infallible> {
+async fn follow(
+    source: &Source,
+    feed: &Feed,
+    search: &mut ble::Search,
+    held: &mut ble::Held,
+    crashes: &mut earbuds::Crashes,
+) -> Result<Infallible> {
     let address = |port: Option<u16>, default_port| (source.listen_address, port.unwrap_or(default_port)).into();
     match &source.spec {
         Spec::None => std::future::pending().await,
@@ -78,7 +85,7 @@ async fn follow(source: &Source, feed: &Feed, search: &mut ble::Search, held: &m
             let should_yield = || Instant::now() >= turn_ends && hid::find_usable(feed).is_some();
             ble::follow(source, feed, search, held, should_yield).await
         }
-        Spec::AirPods(_) | Spec::GalaxyBuds(_) => earbuds::follow(&source.spec, feed).await,
+        Spec::AirPods(_) | Spec::GalaxyBuds(_) => earbuds::follow(&source.spec, feed, crashes).await,
         #[cfg(feature = "webcam")]
         Spec::Webcam(path) => webcam::follow(path.clone(), feed).await,
         #[cfg(not(feature = "webcam"))]

@@ -5,6 +5,7 @@ mod l2cap;
 mod profile;
 mod session;
 
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::time::Duration;
 
@@ -20,9 +21,14 @@ use crate::spec::{Sighting, Spec};
 use devices::{Earbuds, Model};
 
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
-/// Old firmware restarts when it is asked for motion, and drops the sound with it.
-const CRASH_WITHIN: Duration = Duration::from_secs(8);
+const STEADY_AFTER: Duration = Duration::from_secs(8);
+/// Old firmware restarts when it is asked for motion, and drops the sound with it. The link
+/// may take 20 s to time out.
+const CRASH_WITHIN: Duration = Duration::from_secs(40);
 const MOST_CRASHES: u32 = 2;
+
+/// By address. It outlasts a change of tracker, because a restart changes the output and so the profile.
+pub(super) type Crashes = HashMap<String, u32>;
 
 fn spec_of(earbuds: &Earbuds, address: Option<String>) -> Spec {
     match earbuds.model {
@@ -62,9 +68,9 @@ async fn track(earbuds: &Earbuds, feed: &Feed) -> Result<bool> {
     }
 }
 
-pub(super) async fn follow(spec: &Spec, feed: &Feed) -> Result<Infallible> {
+pub(super) async fn follow(spec: &Spec, feed: &Feed, crashes: &mut Crashes) -> Result<Infallible> {
     let bus = devices::system_bus().await?;
-    let (mut retry, mut crashes) = (RETRY, 0);
+    let mut retry = RETRY;
     loop {
         let Some(earbuds) = find(&bus, spec).await? else {
             let kind = if matches!(spec, Spec::AirPods(_)) { "AirPods" } else { "Galaxy Buds" };
@@ -74,23 +80,24 @@ pub(super) async fn follow(spec: &Spec, feed: &Feed) -> Result<Infallible> {
             continue;
         };
         let (name, started) = (&earbuds.name, Instant::now());
-        match track(&earbuds, feed).await.with_context(|| format!("cannot open the sensor's channel of {name}")) {
-            Ok(has_tracked) => {
-                feed.problem(format!("the link to {name} was lost; reconnecting"));
-                let is_brief = started.elapsed() < CRASH_WITHIN;
-                crashes = if is_brief && !has_tracked { crashes + 1 } else { 0 };
-                if !is_brief {
-                    retry = RETRY;
-                }
-            }
-            Err(error) => feed.problem(error),
-        }
-        if crashes >= MOST_CRASHES && matches!(spec, Spec::AirPods(_)) {
+        let crashes = crashes.entry(earbuds.address.clone()).or_default();
+        if *crashes >= MOST_CRASHES && matches!(spec, Spec::AirPods(_)) {
             feed.problem(format!(
                 "{name} drop the link when they are asked for motion, so they are left alone; update their firmware, \
                  close other programs for them, and restart outhead"
             ));
             return std::future::pending().await;
+        }
+        match track(&earbuds, feed).await.with_context(|| format!("cannot open the sensor's channel of {name}")) {
+            Ok(has_tracked) => {
+                feed.problem(format!("the link to {name} was lost; reconnecting"));
+                let is_brief = started.elapsed() < CRASH_WITHIN;
+                *crashes = if is_brief && !has_tracked { *crashes + 1 } else { 0 };
+                if has_tracked && started.elapsed() > STEADY_AFTER {
+                    retry = RETRY;
+                }
+            }
+            Err(error) => feed.problem(error),
         }
         sleep(retry).await;
         retry = (2 * retry).min(LONGEST_RETRY);
