@@ -7,6 +7,7 @@ mod session;
 
 use std::collections::HashMap;
 use std::convert::Infallible;
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
@@ -44,15 +45,22 @@ async fn find(bus: &Connection, spec: &Spec) -> Result<Option<Earbuds>> {
     Ok(devices::connected(bus).await?.into_iter().filter(is_chosen).min_by_key(|earbuds| earbuds.lacks_sensor))
 }
 
+fn explain(error: io::Error) -> anyhow::Error {
+    match error.kind() {
+        ErrorKind::ResourceBusy | ErrorKind::AddrInUse | ErrorKind::ConnectionRefused => {
+            anyhow!("{error}; only one program can have it, so close any such as LibrePods or MagicPods")
+        }
+        _ => error.into(),
+    }
+}
+
 /// Returns once the channel is lost, with whether any pose has come.
 async fn track(earbuds: &Earbuds, feed: &Feed) -> Result<bool> {
     match earbuds.model {
         Model::AirPods { prefers_remote_hid } => {
             let (adapter, device) = (earbuds.adapter_address.clone(), earbuds.address.clone());
             let connect = move || l2cap::connect(&adapter, &device, airpods::PSM, airpods::RECEIVE_MTU);
-            let channel = tokio::task::spawn_blocking(connect).await?.map_err(|error| {
-                anyhow!("{error}; only one program can have it, so close any such as LibrePods or MagicPods")
-            })?;
+            let channel = tokio::task::spawn_blocking(connect).await?.map_err(explain)?;
             session::follow(channel, Box::new(AirPods::new(prefers_remote_hid)), &earbuds.name, feed).await
         }
         Model::GalaxyBuds { service } => {

@@ -48,8 +48,12 @@ pub async fn connect(bus: &Connection, device: &OwnedObjectPath, service: &str) 
         let options = HashMap::from([("Role", Value::from("client")), ("AutoConnect", Value::from(false))]);
         let profile = (ObjectPath::try_from(PATH)?, service, options);
         let manager = Some("org.bluez.ProfileManager1");
-        if let Err(error) = bus.call_method(Some(BLUEZ), "/org/bluez", manager, "RegisterProfile", &profile).await {
-            return Err(anyhow!("another program has their channel ({error}); close it, such as GalaxyBudsClient"));
+        match bus.call_method(Some(BLUEZ), "/org/bluez", manager, "RegisterProfile", &profile).await {
+            Ok(_) => {}
+            Err(error) if error.to_string().contains("already registered") => {
+                return Err(anyhow!("another program has it; close any such as GalaxyBudsClient"));
+            }
+            Err(error) => return Err(error.into()),
         }
         bus.call_method(Some(BLUEZ), device, Some("org.bluez.Device1"), "ConnectProfile", &service).await?;
         opened.recv().await.context("BlueZ has passed no channel")
