@@ -40,6 +40,10 @@ fn the_camera_is_open_only_while_sound_plays_and_a_lost_face_is_a_stale_tracker(
     desktop.wait_for_status("/pose/yaw", 0.0, 3.0);
     desktop.wait_for_status("/tracker/state", "tracking", 10.0);
 
+    desktop.run("outhead set device loudspeakers");
+    wait_until("plain sound needs no camera", 3.0, || !holds_open(&daemon, "head.y4m"));
+    desktop.run("outhead set device headphones");
+    wait_until("the camera is back", 5.0, || holds_open(&daemon, "head.y4m"));
     drop(player);
     wait_until("the camera is closed", 8.0, || !holds_open(&daemon, "head.y4m"));
 }

@@ -148,9 +148,11 @@ impl Supervisor {
         Ok(())
     }
 
+    /// Sound that plays unprocessed counts as none, since no pose could change it.
     fn is_silent(&self) -> bool {
+        let is_unprocessed = self.routing.route.as_ref().is_some_and(|route| route.is_plain || route.is_mono);
         let sounded_at_s = self.engine.meters.sounded_at_s.get();
-        !self.routing.is_linked || sounded_at_s == 0.0 || now_s() - sounded_at_s > LONGEST_PAUSE_S
+        !self.routing.is_linked || is_unprocessed || sounded_at_s == 0.0 || now_s() - sounded_at_s > LONGEST_PAUSE_S
     }
 
     fn report_ready(&mut self) {

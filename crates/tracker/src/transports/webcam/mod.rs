@@ -62,7 +62,7 @@ fn watch(path: Option<&Path>, feed: &Feed, is_wanted: impl Fn() -> bool) -> Resu
 pub(super) async fn follow(path: Option<PathBuf>, feed: &Feed) -> Result<Infallible> {
     loop {
         while feed.is_silent() {
-            feed.rest("the camera is off until sound plays");
+            feed.rest("the camera is off until sound plays on headphones");
             tokio::time::sleep(SOUND_POLL).await;
         }
         // Cancelling this future drops the receiver, which ends the thread's loop.
