@@ -5,9 +5,10 @@ use anyhow::Result;
 use glam::Quat;
 use outhead_tracker::{Feed, Spec, State, Tracker};
 
-use crate::config::Settings;
 use crate::config::assets::check_tracker;
+use crate::config::keys::TRACKER;
 use crate::config::state::StateKey;
+use crate::config::{Layer, Settings};
 use crate::daemon::bus::client::Client;
 
 pub struct HeadSource {
@@ -21,14 +22,19 @@ enum Origin {
 }
 
 impl HeadSource {
-    pub fn open(settings: &Settings) -> Result<Self> {
+    pub fn open(settings: &Settings, flags: &Layer) -> Result<Self> {
         let feed = Feed::new(crossbeam_channel::bounded(0).0);
         let spec = &settings.source.spec;
-        if let Some((client, status)) = Client::to_running_daemon()
-            && status.tracker.state != State::Off
-            && (*spec == Spec::Auto || spec.to_string() == status.tracker.spec)
-        {
-            return Ok(Self { feed, origin: Origin::Daemon(client) });
+        if let Some((client, status)) = Client::to_running_daemon() {
+            let is_named = flags.has(&TRACKER);
+            let uses_daemon = match status.tracker.state {
+                // A camera that was switched off must stay so.
+                State::Off => !is_named && matches!(spec, Spec::Webcam(_)),
+                _ => !is_named || *spec == Spec::Auto || spec.to_string() == status.tracker.spec,
+            };
+            if uses_daemon {
+                return Ok(Self { feed, origin: Origin::Daemon(client) });
+            }
         }
         check_tracker(settings)?;
         let tracker =
@@ -47,6 +53,15 @@ impl HeadSource {
             Origin::Own { .. } if self.feed.sensor().is_some() => Some(self.feed.motion().rotation),
             Origin::Own { .. } => None,
         }
+    }
+
+    /// Why there is no pose.
+    pub fn problem(&self) -> String {
+        let problem = match &self.origin {
+            Origin::Daemon(client) => client.status().ok().and_then(|status| status.tracker.problem),
+            Origin::Own { .. } => None,
+        };
+        problem.unwrap_or_else(|| "see `outhead trackers`".into())
     }
 
     #[cfg(feature = "terminal")]

@@ -33,7 +33,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     // The calibration is in the headphones' profile. A tracker can be recorded without them, too.
     let output = find_output(&arguments.flags).ok().flatten();
     let stop = StopSignal::watch()?;
-    let source = HeadSource::open(&arguments.flags.settings(output.as_ref())?)?;
+    let source = HeadSource::open(&arguments.flags.settings(output.as_ref())?, &arguments.flags.layer)?;
     let is_over = |since: Instant| {
         stop.has_come() || arguments.seconds.is_some_and(|seconds| since.elapsed().as_secs_f64() >= seconds)
     };
@@ -42,7 +42,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     while source.poll().is_none() {
         ensure!(
             !stop.has_come() && waiting_since.elapsed().as_secs() < 30,
-            "no tracker has sent a pose, so nothing was recorded; see `outhead trackers`"
+            "no tracker has sent a pose, so nothing was recorded; {}",
+            source.problem()
         );
         std::thread::sleep(INTERVAL);
     }

@@ -88,7 +88,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     Screen::check("compare")?;
     let mut sheet = ScoreSheet::open(&arguments.scores)?;
 
-    let head = HeadSource::open(&settings)?;
+    let head = HeadSource::open(&settings, &arguments.flags.layer)?;
     let mut screen = Screen::open()?;
     let total = arguments.files.len() * usize::from(arguments.rounds);
     let mut listen = || {
