@@ -1,6 +1,6 @@
 //! `outhead calibrate`.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use glam::Quat;
 use outhead_tracker::pose::mounting::learn;
 
@@ -10,11 +10,19 @@ use crate::config::mounting_text;
 use crate::daemon::bus::client::Client;
 
 fn sensor(client: &Client) -> Result<Quat> {
-    Ok(client.orientation()?.context("no tracker is tracking; see `outhead status` and `outhead trackers`")?.sensor)
+    if let Some(orientation) = client.orientation()? {
+        return Ok(orientation.sensor);
+    }
+    let problem = client.status()?.tracker.problem;
+    bail!("no tracker is tracking; {}", problem.as_deref().unwrap_or("see `outhead status` and `outhead trackers`"))
 }
 
 pub fn run() -> Result<()> {
     let client = Client::connect()?;
+    ensure!(
+        !client.status()?.tracker.spec.starts_with("webcam"),
+        "a webcam sees the head itself, and has no calibration"
+    );
     sensor(&client)?;
     let ask = |instruction: &str| {
         eprintln!("{instruction}, hold still, and press Enter.");
