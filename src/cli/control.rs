@@ -1,6 +1,6 @@
 //! `outhead status`, `get`, `set`, `toggle` and `recenter`.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use outhead_formats::text::printable;
 use outhead_tracker::{State, TrackerStatus};
 
@@ -124,6 +124,10 @@ pub fn save_setting(key: &'static Key, setting: &Setting, location: &Location) -
     {
         return client.save(key.name, &key.text(&settings), false);
     }
+    ensure!(
+        !settings.source.spec.is_earbuds(),
+        "earbuds are saved in their output's profile; start outhead, play on them, and choose them then"
+    );
     check_output(&settings)?;
     Assets::default().check_files(&settings)?;
     save::save(location, None, key, &settings)?;
