@@ -69,6 +69,7 @@ pub fn run(location: &Location) -> Result<()> {
             outcome: ble::check_adapter(),
         },
         Check { name: "hidraw access", is_vital: matches!(spec, Spec::Hid(_)), outcome: hidraw(&spec) },
+        vital("camera", camera(&spec)),
         advisory(
             "earbuds",
             Ok(earbuds::suggestion(&spec).unwrap_or_else(|| "none are connected that could be chosen".into())),
@@ -179,6 +180,16 @@ fn safety(assets: &Assets, settings: &Settings, desktop: &Desktop, device: Optio
         recipe.cut_db()
     );
     Ok("the level holds if outhead stops".into())
+}
+
+fn camera(spec: &Spec) -> Result<String> {
+    match spec {
+        #[cfg(feature = "webcam")]
+        Spec::Webcam(path) => outhead_tracker::transports::webcam::check_access(path.as_deref()),
+        #[cfg(not(feature = "webcam"))]
+        Spec::Webcam(_) => bail!("this outhead was built without its \"webcam\" feature; install the package"),
+        _ => Ok("not in use".into()),
+    }
 }
 
 fn hidraw(spec: &Spec) -> Result<String> {

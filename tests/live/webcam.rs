@@ -67,4 +67,6 @@ fn what_is_no_camera_is_named() {
         desktop.run(&format!("outhead set tracker webcam:{name}"));
         wait_until(cause, 5.0, || tracker_problem(&desktop).contains(cause));
     }
+    assert_has(&fail(&mut desktop.command("outhead doctor"), 1), &["checks failed"]);
+    assert_has(&fail(&mut desktop.command("outhead calibrate"), 1), &["has no calibration"]);
 }

@@ -8,7 +8,7 @@ use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use rustix::time::{ClockId, clock_gettime};
 use tokio::sync::oneshot;
 
@@ -77,6 +77,17 @@ pub(super) async fn follow(path: Option<PathBuf>, feed: &Feed) -> Result<Infalli
             Err(_) => bail!("the camera's driver failed"),
         }
     }
+}
+
+/// It does not open the camera, which would light its lamp.
+pub fn check_access(path: Option<&Path>) -> Result<String> {
+    let path = match path {
+        Some(path) => path.to_owned(),
+        None => camera::list().into_iter().next().context("there is no camera; plug one in")?.0,
+    };
+    rustix::fs::access(&path, rustix::fs::Access::READ_OK)
+        .with_context(|| format!("cannot read {}; plug it in, and join the group video", path.display()))?;
+    Ok(format!("{} can be read", path.display()))
 }
 
 pub fn sightings() -> Vec<Sighting> {
