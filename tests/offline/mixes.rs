@@ -150,3 +150,14 @@ fn the_front_pair_of_surround_is_unmixed_and_its_sources_are_shown() {
         (0..SourceMap::SECTORS).filter(|&sector| powers[sector] > 0.1 * total).map(SourceMap::azimuth_deg).collect();
     assert_eq!(shown, [-20.0, 10.0]);
 }
+
+#[test]
+fn short_sounds_with_silence_between_are_learnt_and_a_long_silence_forgets_them() {
+    let burst = [pink(0.02, 1), vec![0.0; frames(0.48)]].concat();
+    let input = pan(&[burst.repeat(4), vec![0.0; frames(3.0)], burst].concat(), 10.0);
+    let [unmixed, alone] =
+        [Mode::Unmix, Mode::Materialize].map(|mode| Rig::kemar(mode).posed(45.0, 0.0, 0.0).render(&input));
+    let at = |ears: &[f32], from_s: f64| balance_db(&ears[2 * frames(from_s)..][..2 * frames(0.4)]);
+    assert!((at(&unmixed, 1.5) - at(&alone, 1.5)).abs() < 0.5);
+    assert!((at(&unmixed, 5.0) - at(&unmixed, 0.0)).abs() < 0.01);
+}

@@ -14,6 +14,9 @@ use crate::dsp::delay::StereoDelay;
 use crate::dsp::frames::Timing;
 use crate::dsp::{add_scaled, peak};
 
+/// Sound after a longer silence is taken for another mix.
+const MEMORY_S: f32 = 3.0;
+
 pub struct Scene {
     stages: Stages,
     /// Empty where the input is stereo already, or no stage wants it so.
@@ -25,6 +28,9 @@ pub struct Scene {
     tail_hops: usize,
     /// Counts down while the input is silent. At zero the scene sleeps and costs nothing.
     awake_hops: usize,
+    memory_hops: usize,
+    /// Counts down while it sleeps. At zero the stages forget the mix.
+    remembering_hops: usize,
 }
 
 impl Scene {
@@ -46,6 +52,8 @@ impl Scene {
             padding: StereoDelay::new(delay_frames - own_delay_frames, timing.hop),
             tail_hops: (room::tail_s(recipe) / timing.hop_s()) as usize,
             awake_hops: 0,
+            memory_hops: (MEMORY_S / timing.hop_s()) as usize,
+            remembering_hops: 0,
         }
     }
 
@@ -56,9 +64,13 @@ impl Scene {
     /// Returns the ears, or nothing while the scene sleeps.
     pub fn process(&mut self, input: Channels<'_>, world_to_head: &Mat3A) -> Option<Channels<'_>> {
         if input.samples[0] != 0.0 || peak(input.samples) > 0.0 {
-            self.awake_hops = self.tail_hops;
+            (self.awake_hops, self.remembering_hops) = (self.tail_hops, self.memory_hops);
         } else if self.awake_hops > 1 {
             self.awake_hops -= 1;
+        } else if self.remembering_hops > 1 {
+            self.remembering_hops -= 1;
+            self.fall_asleep();
+            return None;
         } else {
             self.reset();
             return None;
@@ -82,8 +94,19 @@ impl Scene {
     }
 
     pub fn reset(&mut self) {
+        self.fall_asleep();
+        if std::mem::take(&mut self.remembering_hops) > 0 {
+            for stage in self.stages.on_channels.iter_mut().chain(&mut self.stages.on_stereo) {
+                stage.reset();
+            }
+        }
+    }
+
+    fn fall_asleep(&mut self) {
         if std::mem::take(&mut self.awake_hops) > 0 {
-            self.stages.on_channels.iter_mut().chain(&mut self.stages.on_stereo).for_each(|stage| stage.reset());
+            for stage in self.stages.on_channels.iter_mut().chain(&mut self.stages.on_stereo) {
+                stage.pause();
+            }
             self.mix.frames.reset();
             self.timbre.iter_mut().for_each(Section::reset);
             self.padding.reset();

@@ -13,6 +13,11 @@ pub trait Stage: Send {
     /// Forgets all past input.
     fn reset(&mut self);
 
+    /// The same at a gap in the sound, where what has been learnt of the mix may be kept.
+    fn pause(&mut self) {
+        self.reset();
+    }
+
     /// Adds the sources that the stage hears now.
     fn map_sources(&self, _map: &mut SourceMap) {}
 }

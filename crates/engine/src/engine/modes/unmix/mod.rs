@@ -66,7 +66,7 @@ pub struct Unmix {
     half_angle_deg: f32,
     law: BalanceTable,
     history: [DelayLine; 2],
-    /// Since the last reset.
+    /// Since the last pause.
     hops: u64,
     short: Tiles,
     fine: Tiles,
@@ -126,7 +126,6 @@ impl Unmix {
     fn process_with<S: Simd>(&mut self, simd: S, input: Channels<'_>, world_to_head: &Mat3A, mix: &mut Mix) {
         let pair = [input.get(self.channels[0]), input.get(self.channels[1])];
         mix.frames.analyze(&mut self.frame, pair);
-        // What was learnt is kept through a gap. In a longer silence the scene resets it.
         if !self.frame.sounding {
             return;
         }
@@ -233,12 +232,16 @@ impl Stage for Unmix {
     }
 
     fn reset(&mut self) {
+        self.pause();
+        self.positions = Positions::default();
+    }
+
+    fn pause(&mut self) {
         self.frame.reset();
         self.history.iter_mut().for_each(DelayLine::reset);
         self.short.reset();
         self.fine.reset();
         self.powers.reset();
-        self.positions = Positions::default();
         self.hops = 0;
     }
 
