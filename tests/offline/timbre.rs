@@ -35,10 +35,11 @@ fn at_1_a_centred_source_is_within_1_db_of_bypass_and_at_a_half_it_is_halfway() 
             assert!(whole < 1.0 && (0.3..0.7).contains(&(half / none)));
         }
     }
-    let film = Rig::dry(Mode::Materialize)
-        .layout(Layout::Surround51)
-        .with(|sound| (sound.room, sound.timbre) = (Room::Studio, 1.0));
-    assert!(worst(&colouration_db(&film, &only_channel(&noise, Layout::Surround51, 2))) < 1.0);
+    for mode in [Mode::Materialize, Mode::Speakers] {
+        let film =
+            Rig::dry(mode).layout(Layout::Surround51).with(|sound| (sound.room, sound.timbre) = (Room::Studio, 1.0));
+        assert!(worst(&colouration_db(&film, &only_channel(&noise, Layout::Surround51, 2))) < 1.0);
+    }
 }
 
 #[test]

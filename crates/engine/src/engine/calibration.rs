@@ -53,6 +53,14 @@ fn reference_sources(layout: Layout) -> Vec<Vec<(usize, f32)>> {
     panned.into_iter().chain(beds).collect()
 }
 
+/// Dialogue is in the centre channel, where there is one.
+fn centred_source(layout: Layout) -> Vec<(usize, f32)> {
+    match layout.speakers(1.0).iter().find(|speaker| speaker.azimuth_deg == 0.0) {
+        Some(centre) => vec![(centre.channel, 1.0)],
+        None => reference_sources(layout).swap_remove(0),
+    }
+}
+
 pub struct Calibration {
     pub timbre: Vec<Biquad>,
     pub gain: f32,
@@ -90,7 +98,7 @@ pub fn calibrate(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Tim
 fn centre_powers(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> Vec<f32> {
     let size = timing.frames_in(if recipe.sound.reverb > 0.0 { 0.6 } else { 0.3 }).next_power_of_two();
     let mut input = Block::new(layout.channel_count(), timing.hop);
-    for &(channel, gain) in &reference_sources(layout)[0] {
+    for (channel, gain) in centred_source(layout) {
         input.channel_mut(channel)[0] = gain;
     }
     let mut fft = PairFft::new(size);
