@@ -94,6 +94,7 @@ impl EngineHandle {
     }
 
     /// Crossfades to other layouts on the same channels.
+    #[cfg(feature = "pipewire")]
     pub fn set_inputs(&self, inputs: Inputs) {
         let mut state = self.lock();
         if let Some(connection) = &mut state.connection
@@ -104,6 +105,7 @@ impl EngineHandle {
         }
     }
 
+    #[cfg(feature = "pipewire")]
     pub fn set_rate(&self, rate_hz: u32) {
         let mut state = self.lock();
         let rate_hz = engine_rate_hz(rate_hz);
@@ -145,6 +147,7 @@ pub struct LiveEngine {
 
 impl LiveEngine {
     /// Takes up the latest settings with no crossfade and forgets the past, after a pause.
+    #[cfg(feature = "pipewire")]
     pub fn restart(&mut self) {
         self.engine.restart();
     }

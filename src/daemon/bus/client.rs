@@ -11,7 +11,7 @@ use zbus::blocking::{Connection, connection};
 use zbus::zvariant::{DynamicType, Type};
 
 use super::{NAME, PATH};
-use crate::daemon::status::{Levels, Status};
+use crate::daemon::status::Status;
 
 /// Long enough to load the largest head.
 const CALL_TIMEOUT: Duration = Duration::from_secs(30);
@@ -89,7 +89,8 @@ impl Client {
         serde_json::from_str(&self.status_json()?).context("the daemon is of another version; restart it")
     }
 
-    pub fn levels(&self) -> Result<Levels> {
+    #[cfg(feature = "terminal")]
+    pub fn levels(&self) -> Result<crate::daemon::status::Levels> {
         Ok(serde_json::from_str(&self.call::<String>("Levels", &())?)?)
     }
 
