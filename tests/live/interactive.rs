@@ -36,7 +36,7 @@ fn the_monitor_shows_steers_resizes_and_outlives_a_restart() {
     let is_coloured = || terminal.tmux("capture-pane -p -e").contains("\x1b[38;");
     assert!(is_coloured());
     for (keys, field, value) in [
-        ("m", "/mode", serde_json::json!("classic")),
+        ("m", "/mode", serde_json::json!("unmix")),
         ("t", "/mode", "bypass".into()),
         ("r", "/room", "off".into()),
         ("+", "/aperture", 2.25.into()),
