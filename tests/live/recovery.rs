@@ -58,18 +58,19 @@ fn a_server_that_hangs_is_noticed_and_connected_to_again() {
 fn a_session_manager_that_is_away_is_reported_and_its_return_is_taken_up() {
     let mut desktop = Desktop::stock();
     let _daemon = desktop.daemon("--make-default");
-    let _player = desktop.play_as_program("", &centred_noise(), 2);
+    let player = desktop.play_as_program("", &centred_noise(), 2);
     // WirePlumber saves the default a second after it changes.
     desktop.listen("headphones");
     desktop.without_session_manager(|desktop| {
         wait_for_problem(desktop, "session manager", 5.0);
         // A sound card's sink goes and comes with the session manager.
         desktop.remove_sink("headphones");
+        // WirePlumber 0.4 often hangs if it starts beside a PulseAudio client that plays, with or without us.
+        drop(player);
     });
     desktop.add_sink("headphones", 1000);
     desktop.wait_for_status("/problem", (), 5.0);
     desktop.wait_for_status("/is_default", true, 5.0);
-    // WirePlumber 0.4 does not take up the streams that were playing, with or without us.
     let _next_player = desktop.play_as_program("", &centred_noise(), 2);
     desktop.listen("headphones");
     desktop.wait_for_status("/playing", true, 5.0);
