@@ -7,7 +7,7 @@ use super::picture::{Crop, Picture};
 
 /// Shares of one core. Fetching the pictures comes on top.
 const SHARE_WHILE_MOVING: f64 = 0.2;
-const SHARE_WHILE_STILL: f64 = 0.04;
+const SHARE_WHILE_STILL: f64 = 0.025;
 /// A picture that has not changed is measured this often at most, against slow drift.
 const REFRESH_S: f64 = 0.3;
 /// The head counts as moving for this long after it has turned by `MOVED_DEG`.
