@@ -142,10 +142,10 @@ pub fn all() {
             if backend == "cpal" { "" } else { "5 ms" },
         );
     }
-    let desktop = Desktop::new(256);
-    commands(&desktop);
-    start_to_sound(&desktop, &Ears::open(&desktop));
-    drop(desktop);
+    commands(&Desktop::new(256));
+    // cpal reaches only the first server that a process has used.
     let desktop = Desktop::stock();
-    motion_to_sound(&desktop, &Ears::open(&desktop));
+    let ears = Ears::open(&desktop);
+    motion_to_sound(&desktop, &ears);
+    start_to_sound(&desktop, &ears);
 }
