@@ -132,6 +132,13 @@ pub fn filter_pair(sections: &mut [Section<2>], [left, right]: [&mut [f32]; 2]) 
     }
 }
 
+/// Runs one channel through `sections` in turn. Not for the audio thread.
+pub fn filtered<'a>(sections: &mut [Section<1>], samples: impl IntoIterator<Item = &'a f32>) -> Vec<f32> {
+    let filter =
+        |&sample: &f32| sections.iter_mut().fold([sample.into()], |signal, section| section.step(signal))[0] as f32;
+    samples.into_iter().map(filter).collect()
+}
+
 /// A high-pass and a low-pass, both second-order Butterworth.
 pub fn band_pass<const N: usize>(low_hz: f64, high_hz: f64, rate_hz: u32) -> [Section<N>; 2] {
     let edges = [(Shape::HighPass, low_hz), (Shape::LowPass, high_hz.min(0.45 * f64::from(rate_hz)))];

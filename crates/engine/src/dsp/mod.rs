@@ -5,6 +5,7 @@
 pub mod bands;
 pub mod biquad;
 pub mod block;
+pub mod convolver;
 pub mod delay;
 pub mod denormals;
 pub mod equalizer;
@@ -12,6 +13,7 @@ pub mod frames;
 pub mod limiter;
 pub mod minimum_phase;
 pub mod pair_fft;
+pub mod resample;
 pub mod simd;
 
 use std::f32::consts::PI;
@@ -61,6 +63,16 @@ pub fn periodic_noise(frames: usize, magnitude: impl Fn(usize) -> f32, random: &
     let scale = 0.1 / (energy(&noise) / frames as f64).sqrt().max(1e-30) as f32;
     noise.iter_mut().for_each(|sample| *sample *= scale);
     noise
+}
+
+/// The whole convolution of two signals. Not for the audio thread.
+pub fn convolve(signal: &[f32], response: &[f32]) -> Vec<f32> {
+    let padded = [signal, &vec![0.0; response.len().saturating_sub(1)]].concat();
+    let (mut convolver, mut output) = (fft_convolver::FFTConvolver::default(), vec![0.0; padded.len()]);
+    // They fail only for a block size of zero, and for lengths that differ.
+    let _ = convolver.init(4096, response);
+    let _ = convolver.process(&padded, &mut output);
+    output
 }
 
 pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {

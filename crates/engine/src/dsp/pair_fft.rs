@@ -88,6 +88,13 @@ impl PairFft {
         }
     }
 
+    /// The bin that the last `forward` has left out.
+    #[inline(always)]
+    pub fn nyquist(&mut self) -> [f32; 2] {
+        let both = self.packed.complex()[self.size / 2];
+        [both.re, both.im]
+    }
+
     /// Returns the two signals, interleaved and multiplied by the transform's size.
     #[inline(always)]
     pub fn inverse<S: Simd>(&mut self, simd: S, spectrum: &[BinPair], nyquist: [f32; 2]) -> &[f32] {
