@@ -39,6 +39,9 @@ pub mod dsp;
 pub mod hrtf;
 
 #[doc(hidden)]
+pub mod brir;
+
+#[doc(hidden)]
 pub mod engine;
 
 #[doc(hidden)]

@@ -80,6 +80,11 @@ impl PairFrame {
         Self { spectrum: timing.new_spectrum(), sounding: false, first_half, first_half_sounding: false }
     }
 
+    /// Of one of the two channels.
+    pub fn power(&self, side: usize) -> f32 {
+        self.spectrum.iter().flat_map(|bins| [bins[side].re, bins[side].im]).flatten().map(|part| part * part).sum()
+    }
+
     pub fn reset(&mut self) {
         self.spectrum.fill(BinPair::default());
         self.first_half.fill(0.0);

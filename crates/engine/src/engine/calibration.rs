@@ -5,6 +5,7 @@ use std::f32::consts::FRAC_PI_2;
 use glam::Mat3A;
 
 use super::layout::Layout;
+use super::room;
 use super::scene::Scene;
 use super::sound::{Mode, Recipe, Sound};
 use super::timbre;
@@ -82,7 +83,7 @@ pub fn calibrate(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Tim
     }
     let mut bypass = new_scene(&in_mode(Mode::Bypass));
     let amount = recipe.sound.timbre;
-    if amount == 0.0 {
+    if amount == 0.0 || recipe.plays_whole_room(layout) {
         return Calibration { timbre: Vec::new(), gain: matching_gain(scene, &mut bypass, recipe, layout, timing) };
     }
     let [heard, original] = [&mut *scene, &mut bypass].map(|scene| centre_powers(scene, recipe, layout, timing));
@@ -96,7 +97,7 @@ pub fn calibrate(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Tim
 
 /// Both ears' power by bin, for an impulse straight ahead.
 fn centre_powers(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> Vec<f32> {
-    let size = timing.frames_in(if recipe.sound.reverb > 0.0 { 0.6 } else { 0.3 }).next_power_of_two();
+    let size = timing.frames_in(if room::is_reverberant(recipe) { 0.6 } else { 0.3 }).next_power_of_two();
     let mut input = Block::new(layout.channel_count(), timing.hop);
     for (channel, gain) in centred_source(layout) {
         input.channel_mut(channel)[0] = gain;
@@ -121,7 +122,7 @@ fn matching_gain(scene: &mut Scene, bypass: &mut Scene, recipe: &Recipe, layout:
         periodic_noise(period, |bin| reference_magnitude(bin as f32 / PERIOD_S), &mut fastrand::Rng::with_seed(1));
     noise.extend_from_within(..timing.hop);
     let sources = reference_sources(layout);
-    let settling_s = if recipe.sound.reverb > 0.0 { 0.3 } else { 0.08 };
+    let settling_s = if room::is_reverberant(recipe) { 0.3 } else { 0.08 };
     let settling = timing.frames_in(settling_s).next_multiple_of(timing.hop);
 
     let mut input = Block::new(layout.channel_count(), timing.hop);

@@ -78,6 +78,13 @@ impl Layout {
         matches!(self, Self::Surround51 | Self::Surround71 | Self::Surround714).then_some(3)
     }
 
+    /// Where any layout has a loudspeaker, at an aperture of 1. Some come more than once.
+    #[doc(hidden)]
+    pub fn all_directions() -> Vec<glam::Vec3A> {
+        let speakers = Self::NAMES.iter().flat_map(|(_, layout)| layout.speakers(1.0));
+        speakers.map(|speaker| crate::geometry::direction(speaker.azimuth_deg, speaker.elevation_deg)).collect()
+    }
+
     /// Only stereo follows the aperture. A sound field has no loudspeakers.
     pub(crate) fn speakers(self, aperture: f32) -> Vec<Speaker> {
         let pair = |channel: usize, azimuth_deg: f32, elevation_deg: f32| {

@@ -38,7 +38,7 @@ impl Scene {
     pub fn new(recipe: &Recipe, layout: Layout, delay_frames: usize, timing: Timing) -> Self {
         let own_delay_frames = modes::delay_frames(recipe.sound.mode, layout, timing);
         let mut stages = modes::build(recipe, layout, timing);
-        stages.on_stereo.extend(room::build(recipe, own_delay_frames, timing));
+        room::add_to(&mut stages, recipe, layout, own_delay_frames, timing);
         if let Some(channel) = layout.lfe_channel() {
             stages.on_channels.push(Box::new(Lfe::new(channel, timing)));
         }

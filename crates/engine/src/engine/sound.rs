@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use super::layout::Layout;
+use crate::brir::MeasuredRoom;
 use crate::dsp::equalizer::Correction;
 use crate::dsp::frames::Timing;
 use crate::hrtf::{HeadFilters, HeadModel};
@@ -143,6 +145,8 @@ impl Default for Sound {
 pub struct Recipe {
     pub sound: Sound,
     pub head: Arc<HeadModel>,
+    /// It takes the place of the sound's own room.
+    pub measured_room: Option<Arc<MeasuredRoom>>,
     pub correction: Option<Arc<Correction>>,
     /// The output is delayed at least as long as in this mode, so that switching does not jump in time.
     pub match_delay_of: Mode,
@@ -151,7 +155,9 @@ pub struct Recipe {
 impl PartialEq for Recipe {
     fn eq(&self, other: &Self) -> bool {
         let is_same_head = Arc::ptr_eq(&self.head, &other.head);
+        let [room, other_room] = [self, other].map(|recipe| recipe.measured_room.as_ref().map(Arc::as_ptr));
         is_same_head
+            && room == other_room
             && (self.sound, &self.correction, self.match_delay_of)
                 == (other.sound, &other.correction, other.match_delay_of)
     }
@@ -159,7 +165,12 @@ impl PartialEq for Recipe {
 
 impl Recipe {
     pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
-        Self { sound, head, correction: None, match_delay_of: sound.mode }
+        Self { sound, head, measured_room: None, correction: None, match_delay_of: sound.mode }
+    }
+
+    /// Whether the channels play through a measured room's own loudspeakers, and so sound as measured.
+    pub(super) fn plays_whole_room(&self, layout: Layout) -> bool {
+        self.measured_room.is_some() && self.sound.mode == Mode::Speakers && layout.ambisonic_order().is_none()
     }
 
     /// Not for the audio thread.

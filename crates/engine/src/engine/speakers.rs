@@ -127,8 +127,7 @@ impl Stage for Speakers {
     fn map_sources(&self, map: &mut SourceMap) {
         for pair in &self.pairs {
             for (side, member) in pair.members.iter().enumerate() {
-                let parts = pair.frame.spectrum.iter().flat_map(|bins| [bins[side].re, bins[side].im]);
-                map.add(member.speaker.azimuth_deg, parts.flatten().map(|part| part * part).sum());
+                map.add(member.speaker.azimuth_deg, pair.frame.power(side));
             }
         }
     }

@@ -31,16 +31,20 @@ pub struct Point {
 
 pub fn sweep(recipe: &Recipe, modes: &[Mode]) -> Vec<Point> {
     let (curves, noise) = (Curves::new(&recipe.head.measurements()), pink_noise(RATE_HZ as usize, 1));
-    let engine = |sound: Sound, layout| {
-        Engine::new(Chain::new(&Recipe { sound, match_delay_of: sound.mode, ..recipe.clone() }, &[layout], RATE_HZ))
+    let engine = |sound: Sound, layout, measured_room| {
+        let recipe = Recipe { sound, match_delay_of: sound.mode, measured_room, ..recipe.clone() };
+        Engine::new(Chain::new(&recipe, &[layout], RATE_HZ))
     };
     let listen = |engine: &mut Engine, input: &[f32], yaw_deg: f32| -> Vec<Cues> {
         engine.reset();
         hear(&engine.render(input, |_| turn(yaw_deg)), RATE_HZ).unwrap_or_default()
     };
-    let mut real = engine(Sound { mode: Mode::Speakers, room: Room::Off, reverb: 0.0, ..recipe.sound }, Layout::Mono);
-    let mut engines: Vec<Engine> =
-        modes.iter().map(|&mode| engine(Sound { mode, ..recipe.sound }, Layout::Stereo)).collect();
+    let mut real =
+        engine(Sound { mode: Mode::Speakers, room: Room::Off, reverb: 0.0, ..recipe.sound }, Layout::Mono, None);
+    let mut engines: Vec<Engine> = modes
+        .iter()
+        .map(|&mode| engine(Sound { mode, ..recipe.sound }, Layout::Stereo, recipe.measured_room.clone()))
+        .collect();
 
     let mut points = Vec::new();
     for yaw_deg in YAWS_DEG {

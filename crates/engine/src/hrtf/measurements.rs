@@ -16,6 +16,24 @@ const KEPT_BEFORE_ONSET_S: f32 = 0.0005;
 /// A response with more of its energy after the kept part is a room's.
 const MAX_LATE_SHARE: f64 = 0.05;
 
+/// The error for responses that are no head's alone.
+#[derive(Debug)]
+pub struct HoldsRoom {
+    late_share: f64,
+}
+
+impl std::fmt::Display for HoldsRoom {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            formatter,
+            "Data.IR holds room responses: {:.0} % of their energy comes more than 10 ms late; set it as the room, or use a free-field set (HRIR)",
+            100.0 * self.late_share
+        )
+    }
+}
+
+impl std::error::Error for HoldsRoom {}
+
 #[derive(Clone)]
 pub struct Measurements {
     pub rate_hz: f32,
@@ -59,11 +77,10 @@ impl Measurements {
             }
         }
         let early_energy = energy(&samples);
-        ensure!(
-            late_energy <= MAX_LATE_SHARE * (late_energy + early_energy),
-            "Data.IR holds room responses: {:.0} % of their energy comes more than 10 ms late; use a free-field set (HRIR)",
-            100.0 * late_energy / (late_energy + early_energy)
-        );
+        let late_share = late_energy / (late_energy + early_energy);
+        if late_share > MAX_LATE_SHARE {
+            return Err(HoldsRoom { late_share }.into());
+        }
         ensure!(
             kept.len() >= MIN_DIRECTIONS,
             "only {} distinct directions have sound in both ears; a head needs at least {MIN_DIRECTIONS}",

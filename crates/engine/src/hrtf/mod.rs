@@ -5,7 +5,9 @@ pub mod filters;
 mod grid;
 pub mod measurements;
 mod prepare;
+pub mod sides;
 mod size;
+pub mod smooth;
 mod spectra;
 
 use std::borrow::Cow;

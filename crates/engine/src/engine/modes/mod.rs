@@ -45,6 +45,7 @@ pub fn build(recipe: &Recipe, layout: Layout, timing: Timing) -> Stages {
         (Mode::Crossfeed, _) => on_stereo(Box::new(crossfeed::Crossfeed::new(timing))),
         (Mode::Classic, Layout::Stereo) => on_stereo(Box::new(classic::Classic::new(sound, &head()))),
         _ if speakers.is_empty() => on_channels(vec![Box::new(Ambisonics::new(layout, &head()))]),
+        _ if recipe.plays_whole_room(layout) => Stages::default(),
         (Mode::Speakers, _) | (_, Layout::Mono) => on_channels(vec![Box::new(Speakers::new(&speakers, &head()))]),
         // A centre channel is a source by itself already.
         (Mode::Unmix, _) => on_channels(vec![
