@@ -69,6 +69,7 @@ pub fn status(as_json: bool) -> Result<()> {
         ("load", format!("{:.1} % CPU, {} dropouts", status.cpu_percent, status.xruns)),
     ]);
     rows.extend(status.tracker.suggestion.map(|suggestion| ("hint", suggestion)));
+    rows.extend(status.warnings.into_iter().map(|warning| ("warning", warning)));
     rows.extend(status.problem.map(|problem| ("problem", problem)));
     print_rows(rows.into_iter().map(|(name, value)| [name.to_owned(), value]))
 }
@@ -108,11 +109,22 @@ pub fn set(arguments: &SetArguments) -> Result<()> {
     let setting = key.parse(&arguments.value, &working_folder()).map_err(UsageError::wrap)?;
     let text = key.text(&setting.over_defaults());
     if arguments.profile {
-        Client::connect()?.save(key.name, &text, true)
+        Client::connect()?.save(key.name, &text, true)?;
     } else if arguments.save {
-        save_setting(key, &setting, &arguments.config.location())
+        save_setting(key, &setting, &arguments.config.location())?;
     } else {
-        Client::connect()?.set(key.name, &text)
+        Client::connect()?.set(key.name, &text)?;
+    }
+    if setting.concerns_files() {
+        repeat_warnings();
+    }
+    Ok(())
+}
+
+/// The daemon's log is not where people look.
+pub fn repeat_warnings() {
+    for warning in Client::to_running_daemon().into_iter().flat_map(|(_, status)| status.warnings) {
+        log::warn!("{warning}");
     }
 }
 
@@ -129,7 +141,9 @@ pub fn save_setting(key: &'static Key, setting: &Setting, location: &Location) -
         "earbuds are saved in their output's profile; start outhead, play on them, and choose them then"
     );
     check_output(&settings)?;
-    Assets::default().check_files(&settings)?;
+    for warning in Assets::default().check_files(&settings)?.warnings() {
+        log::warn!("{warning}");
+    }
     save::save(location, None, key, &settings)?;
     log::info!("saved in {}", location.path.display());
     Ok(())

@@ -1,6 +1,7 @@
 //! `outhead doctor`.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use outhead_engine::engine::Choice;
 use outhead_tracker::transports::{ble, earbuds, hid};
 use outhead_tracker::{Spec, State};
 
@@ -51,6 +52,7 @@ pub fn run(location: &Location) -> Result<()> {
     let checks = [
         vital("configuration", loaded.map(|_| describe_location(location))),
         vital("head", head(&assets, &settings)),
+        vital("room", room(&assets, &settings)),
         vital("equaliser", equalizer(&assets, &settings)),
         Check { name: "sound server", is_vital: needs_server, outcome: sound_server(server) },
         Check { name: "output", is_vital: needs_server, outcome: output.map(|device| device.profile_name()) },
@@ -92,6 +94,11 @@ fn describe_location(location: &Location) -> String {
 fn head(assets: &Assets, settings: &Settings) -> Result<String> {
     let head = assets.head(settings.hrtf.as_deref()).context("mend the file, or `outhead set --save hrtf builtin`")?;
     Ok(format!("{} directions", head.measurements().directions.len()))
+}
+
+fn room(assets: &Assets, settings: &Settings) -> Result<String> {
+    let file = assets.room(settings).context("mend the file, or `outhead set --save room studio`")?;
+    Ok(file.map_or_else(|| settings.sound.room.name().into(), |file| file.kind.clone()))
 }
 
 fn equalizer(assets: &Assets, settings: &Settings) -> Result<String> {
@@ -172,7 +179,8 @@ fn priority(status: Option<&Status>) -> Result<String> {
 }
 
 fn safety(assets: &Assets, settings: &Settings, desktop: &Desktop, device: Option<&DeviceId>) -> Result<String> {
-    let recipe = assets.recipe(settings).map_err(|_| anyhow!("not checked; mend the head and the equaliser first"))?;
+    let recipe =
+        assets.recipe(settings).map_err(|_| anyhow!("not checked; mend the head, the room and the equaliser first"))?;
     let has_volume = device.and_then(|device| desktop.sink(&device.name)).is_some_and(|sink| sink.volume.is_some());
     ensure!(
         recipe.cut_db() <= TOLERATED_STEP_DB || has_volume,

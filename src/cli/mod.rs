@@ -92,7 +92,7 @@ enum Command {
     /// Install or remove the systemd user service
     #[command(subcommand)]
     Service(service::Action),
-    /// Describe a head in a SOFA file
+    /// Describe a head or a measured room
     Hrtf(hrtf::Arguments),
     /// Run a binaural recording, or the current settings, through a model of hearing
     Analyze(analyze::Arguments),

@@ -3,17 +3,19 @@
 use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Result;
 use outhead_engine::dsp::equalizer::Correction;
-use outhead_engine::engine::Recipe;
+use outhead_engine::dsp::frames::Timing;
+use outhead_engine::engine::{Recipe, Sound};
 use outhead_engine::hrtf::HeadModel;
 use outhead_formats::pose_log::PoseTrack;
+use outhead_formats::room::{self, Order, RoomFile};
 use outhead_formats::{equalizer, load_head};
 use outhead_tracker::Spec;
 
-use super::Settings;
+use super::{Setting, Settings};
 
 /// What tells one state of a file from another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,13 +30,50 @@ pub fn stamp(path: &Path) -> Option<FileStamp> {
     Some(FileStamp { inode: file.ino(), changed: (file.ctime(), file.ctime_nsec()), bytes: file.size() })
 }
 
-type Version = Option<(PathBuf, Option<FileStamp>)>;
+/// A file as it is now, and how it is to be read.
+type Version = Option<(PathBuf, Option<FileStamp>, Order)>;
 
-/// Files that were read to check them, held so that they are not read twice.
-#[derive(Default)]
-pub struct CheckedFiles {
+fn version(path: Option<&Path>, order: &Order) -> Version {
+    path.map(|path| (path.to_owned(), stamp(path), order.clone()))
+}
+
+/// Files that have been read. While they are held, they are not read again.
+#[derive(Clone, Default)]
+pub struct LoadedFiles {
     pub head: Option<Arc<HeadModel>>,
+    pub room: Option<Arc<RoomFile>>,
     pub correction: Option<Arc<Correction>>,
+}
+
+impl LoadedFiles {
+    /// What is doubtful about them, though they play.
+    pub fn warnings(&self) -> Vec<String> {
+        let Some(room) = &self.room else { return Vec::new() };
+        let mut warnings = room.warnings.clone();
+        if room.has_correction && self.correction.is_some() {
+            warnings.push(
+                "the room seems to be from Impulcifer, which corrects the headphones itself, so eq corrects them twice; set eq to none unless you made the room without that".into(),
+            );
+        }
+        warnings
+    }
+
+    /// Makes the filters for this rate, which the files then keep ready.
+    pub fn prepare(&self, timing: Timing) {
+        if let Some(head) = &self.head {
+            head.filters(timing);
+        }
+        if let Some(file) = &self.room {
+            file.room.prepared(timing);
+        }
+    }
+
+    /// `fallback` plays if there is no head.
+    pub fn recipe(&self, sound: Sound, fallback: impl FnOnce() -> Result<Arc<HeadModel>>) -> Result<Recipe> {
+        let recipe = Recipe::new(sound, self.head.clone().map_or_else(fallback, Ok)?);
+        let measured_room = self.room.as_ref().map(|file| Arc::clone(&file.room));
+        Ok(Recipe { measured_room, correction: self.correction.clone(), ..recipe })
+    }
 }
 
 struct Cache<T>(Mutex<HashMap<Version, Weak<T>>>);
@@ -46,16 +85,22 @@ impl<T> Default for Cache<T> {
 }
 
 impl<T> Cache<T> {
-    fn get(&self, path: Option<&Path>, load: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
-        let version = path.map(|path| (path.to_owned(), stamp(path)));
-        let entries = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(loaded) = entries().get(&version).and_then(Weak::upgrade) {
+    fn entries(&self) -> MutexGuard<'_, HashMap<Version, Weak<T>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn peek(&self, version: &Version) -> Option<Arc<T>> {
+        self.entries().get(version)?.upgrade()
+    }
+
+    fn get(&self, version: Version, load: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        if let Some(loaded) = self.peek(&version) {
             return Ok(loaded);
         }
         // The lock is not held meanwhile, so that a slow file delays nobody else.
         let loaded = Arc::new(load()?);
-        entries().retain(|_, entry| entry.strong_count() > 0);
-        entries().insert(version, Arc::downgrade(&loaded));
+        self.entries().retain(|_, entry| entry.strong_count() > 0);
+        self.entries().insert(version, Arc::downgrade(&loaded));
         Ok(loaded)
     }
 }
@@ -63,46 +108,77 @@ impl<T> Cache<T> {
 #[derive(Default)]
 pub struct Assets {
     heads: Cache<HeadModel>,
+    rooms: Cache<RoomFile>,
     corrections: Cache<Correction>,
 }
 
 impl Assets {
     pub fn head(&self, path: Option<&Path>) -> Result<Arc<HeadModel>> {
-        self.heads.get(path, || load_head(path))
+        self.heads.get(version(path, &Order::Auto), || load_head(path))
+    }
+
+    pub fn room(&self, settings: &Settings) -> Result<Option<Arc<RoomFile>>> {
+        let (Some(path), order) = (settings.room_file.as_deref(), &settings.room_order) else { return Ok(None) };
+        self.rooms.get(version(Some(path), order), || room::read(path, order)).map(Some)
     }
 
     pub fn correction(&self, path: Option<&Path>) -> Result<Option<Arc<Correction>>> {
-        path.map(|path| self.corrections.get(Some(path), || equalizer::read(path))).transpose()
+        path.map(|path| self.corrections.get(version(Some(path), &Order::Auto), || equalizer::read(path))).transpose()
     }
 
-    pub fn recipe(&self, settings: &Settings) -> Result<Recipe> {
-        let correction = self.correction(settings.eq.as_deref())?;
-        Ok(Recipe { correction, ..Recipe::new(settings.sound, self.head(settings.hrtf.as_deref())?) })
-    }
-
-    /// Goes without what cannot be read, and also returns why.
-    pub fn recipe_without_bad_files(&self, settings: &Settings) -> Result<(Recipe, Vec<anyhow::Error>)> {
-        let mut problems = Vec::new();
-        let head = match self.head(settings.hrtf.as_deref()) {
-            Ok(head) => head,
-            Err(error) => {
-                problems.push(error);
-                self.head(None)?
-            }
-        };
-        let mut recipe = Recipe::new(settings.sound, head);
-        match self.correction(settings.eq.as_deref()) {
-            Ok(correction) => recipe.correction = correction,
-            Err(error) => problems.push(error),
+    /// Those of the settings' files that somebody holds. It reads none.
+    pub fn loaded(&self, settings: &Settings) -> LoadedFiles {
+        LoadedFiles {
+            head: self.heads.peek(&version(settings.hrtf.as_deref(), &Order::Auto)),
+            room: self.rooms.peek(&version(settings.room_file.as_deref(), &settings.room_order)),
+            correction: self.corrections.peek(&version(settings.eq.as_deref(), &Order::Auto)),
         }
-        Ok((recipe, problems))
+    }
+
+    /// Reads the settings' files into `files`. Where one is bad, what was there stays, and the cause is returned.
+    pub fn load_into(&self, files: &mut LoadedFiles, settings: &Settings) -> Vec<anyhow::Error> {
+        let outcomes = [
+            self.head(settings.hrtf.as_deref()).map(|head| files.head = Some(head)),
+            self.room(settings).map(|room| files.room = room),
+            self.correction(settings.eq.as_deref()).map(|correction| files.correction = correction),
+        ];
+        outcomes.into_iter().filter_map(Result::err).collect()
+    }
+
+    /// Reads only the file that `setting` concerns, so that a bad one under another key does not matter.
+    pub fn load_for(&self, setting: &Setting, settings: &Settings) -> Result<LoadedFiles> {
+        let mut files = LoadedFiles::default();
+        match setting {
+            Setting::Hrtf(path) => files.head = Some(self.head(path.as_deref())?),
+            Setting::RoomFile(_) | Setting::RoomOrder(_) => files.room = self.room(settings)?,
+            Setting::Eq(path) => files.correction = self.correction(path.as_deref())?,
+            Setting::Tracker(_) => check_tracker(settings)?,
+            _ => {}
+        }
+        Ok(files)
+    }
+
+    /// For a command that runs once. It logs the files' warnings.
+    pub fn recipe(&self, settings: &Settings) -> Result<Recipe> {
+        let (recipe, problems) = self.recipe_without_bad_files(settings)?;
+        problems.into_iter().next().map_or(Ok(recipe), Err)
+    }
+
+    /// The same, but it goes without what cannot be read, and also returns why.
+    pub fn recipe_without_bad_files(&self, settings: &Settings) -> Result<(Recipe, Vec<anyhow::Error>)> {
+        let mut files = LoadedFiles::default();
+        let problems = self.load_into(&mut files, settings);
+        for warning in files.warnings() {
+            log::warn!("{warning}");
+        }
+        Ok((files.recipe(settings.sound, || self.head(None))?, problems))
     }
 
     /// Reads every file that the settings name.
-    pub fn check_files(&self, settings: &Settings) -> Result<CheckedFiles> {
+    pub fn check_files(&self, settings: &Settings) -> Result<LoadedFiles> {
         check_tracker(settings)?;
         let head = settings.hrtf.as_deref().map(|path| self.head(Some(path))).transpose()?;
-        Ok(CheckedFiles { head, correction: self.correction(settings.eq.as_deref())? })
+        Ok(LoadedFiles { head, room: self.room(settings)?, correction: self.correction(settings.eq.as_deref())? })
     }
 }
 

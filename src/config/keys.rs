@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS, TIMBRES};
 use outhead_engine::engine::{Choice, Layout};
+use outhead_formats::room::Order;
 use outhead_formats::text::quoted;
 use outhead_tracker::Spec;
 use serde_json::Value;
@@ -81,6 +82,7 @@ pub const ALL: &[&Key] = &[
     &HEAD_SIZE,
     &TIMBRE,
     &ROOM,
+    &ROOM_ORDER,
     &REVERB,
     &EQ,
     &GAIN,
@@ -155,10 +157,18 @@ const TIMBRE: Key = Key {
 pub const ROOM: Key = Key {
     name: "room",
     group: Group::Sound,
-    kind: Kind::Text("ROOM"),
-    help: "Early reflections: off, simple or studio",
-    get: |s| s.sound.room.name().into(),
-    parse: |text, _| Ok(Setting::Room(choice(text)?)),
+    kind: Kind::File,
+    help: "Early reflections: off, simple or studio; or a measured room, as a WAV or SOFA file",
+    get: |s| path_text(s.room_file.as_deref(), s.sound.room.name()),
+    parse: room,
+};
+const ROOM_ORDER: Key = Key {
+    name: "room-order",
+    group: Group::Sound,
+    kind: Kind::Text("ORDER"),
+    help: "A room file's channels: auto, hesuvi, impulcifer, ash, or a list such as \"FL FR FC LFE SL SR BL BR\"",
+    get: |s| s.room_order.to_string().into(),
+    parse: |text, _| Ok(Setting::RoomOrder(Order::parse(text)?)),
 };
 const REVERB: Key = Key {
     name: "reverb",

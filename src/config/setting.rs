@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use glam::Quat;
 use outhead_engine::engine::{Layout, Mode, PanLaw, Room};
+use outhead_formats::room::Order;
 use outhead_tracker::Spec;
 use outhead_tracker::pose::{Inversion, Prediction};
 use outhead_tracker::protocols::osc::Preset;
@@ -18,6 +19,8 @@ pub enum Setting {
     PanLaw(PanLaw),
     Hrtf(Option<PathBuf>),
     Room(Room),
+    RoomFile(PathBuf),
+    RoomOrder(Order),
     Reverb(f32),
     Timbre(f32),
     HeadSizeCm(Option<f32>),
@@ -50,7 +53,10 @@ impl Setting {
             Self::Aperture(value) => settings.sound.aperture = value,
             Self::PanLaw(value) => settings.sound.pan_law = value,
             Self::Hrtf(value) => settings.hrtf = value,
-            Self::Room(value) => settings.sound.room = value,
+            Self::Room(value) => (settings.sound.room, settings.room_file) = (value, None),
+            // The default plays while the file cannot be read.
+            Self::RoomFile(value) => (settings.sound.room, settings.room_file) = (Room::default(), Some(value)),
+            Self::RoomOrder(value) => settings.room_order = value,
             Self::Reverb(value) => settings.sound.reverb = value,
             Self::Timbre(value) => settings.sound.timbre = value,
             Self::HeadSizeCm(value) => settings.sound.head_size_cm = value,
@@ -75,6 +81,11 @@ impl Setting {
             Self::PredictionLimitMs(value) => settings.pose.prediction_limit_ms = value,
             Self::TrackingQuantum(value) => settings.tracking_quantum = value,
         }
+    }
+
+    /// Whether it changes what is read from files.
+    pub fn concerns_files(&self) -> bool {
+        matches!(self, Self::Hrtf(_) | Self::RoomFile(_) | Self::RoomOrder(_) | Self::Eq(_))
     }
 
     /// The defaults with this one changed.

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use outhead_engine::engine::{Choice, Layout, Sound};
+use outhead_formats::room::Order;
 use outhead_tracker::Source;
 use outhead_tracker::pose::PoseSettings;
 
@@ -11,6 +12,9 @@ pub struct Settings {
     pub sound: Sound,
     /// Nothing for the built-in head.
     pub hrtf: Option<PathBuf>,
+    /// It takes the place of the sound's own room.
+    pub room_file: Option<PathBuf>,
+    pub room_order: Order,
     pub eq: Option<PathBuf>,
     pub capture: Capture,
     pub surround: Option<Layout>,
@@ -27,6 +31,8 @@ impl Default for Settings {
         Self {
             sound: Sound::default(),
             hrtf: None,
+            room_file: None,
+            room_order: Order::Auto,
             eq: None,
             capture: Capture { backend: Backend::Auto, input: None },
             surround: Some(Layout::Surround71),

@@ -13,6 +13,8 @@ use outhead_tracker::pose::{Inversion, Prediction};
 use outhead_tracker::protocols::from_wxyz;
 use serde_json::Value;
 
+use super::Setting;
+
 pub const PREDICTIONS_MS: RangeInclusive<f32> = 0.0..=300.0;
 
 /// The name that is closest to `text` in spelling.
@@ -73,6 +75,18 @@ pub fn optional<'a>(text: &'a str, word: &str) -> Result<Option<&'a str>> {
 
 pub fn path(text: &str, word: &str, folder: &Path) -> Result<Option<PathBuf>> {
     Ok(optional(text, word)?.map(|text| resolve_path(Path::new(text), folder)))
+}
+
+/// A word that is neither a room's name nor a file's is a slip of the pen.
+pub fn room(text: &str, folder: &Path) -> Result<Setting> {
+    let error = match choice(text) {
+        Ok(room) => return Ok(Setting::Room(room)),
+        Err(error) => error,
+    };
+    match path(text, "", folder) {
+        Ok(Some(path)) if text.contains(['/', '.']) || path.is_file() => Ok(Setting::RoomFile(path)),
+        _ => Err(error),
+    }
 }
 
 pub fn path_text(path: Option<&Path>, word: &str) -> Value {

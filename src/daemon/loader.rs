@@ -1,30 +1,26 @@
-//! Loads the files that the settings name on a thread of its own, because a head takes long.
+//! Loads the files that the settings name on a thread of its own, because a head or a room takes long.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender, unbounded};
-use outhead_engine::dsp::equalizer::Correction;
 use outhead_engine::dsp::frames::Timing;
-use outhead_engine::engine::{Mode, Recipe, Sound};
-use outhead_engine::hrtf::HeadModel;
+use outhead_engine::engine::{Mode, Recipe};
 
 use crate::audio::Command;
 use crate::audio::backend::CommandSender;
 use crate::audio::engine_handle::EngineHandle;
-use crate::config::assets::{Assets, CheckedFiles};
+use crate::config::Settings;
+use crate::config::assets::{Assets, LoadedFiles};
 use crate::routing::Route;
 
 pub struct Job {
     /// Nothing while there is no output. The files are checked all the same.
     pub route: Option<Route>,
-    pub sound: Sound,
-    pub hrtf: Option<PathBuf>,
-    pub eq: Option<PathBuf>,
+    pub settings: Settings,
     pub match_delay_of: Mode,
     /// Keeps files that were just checked in the cache until they are loaded here.
-    pub _checked: CheckedFiles,
+    pub _checked: LoadedFiles,
 }
 
 pub struct Loader {
@@ -36,21 +32,24 @@ pub struct Loader {
 impl Loader {
     pub fn start(
         assets: Arc<Assets>,
-        first: Recipe,
+        first: LoadedFiles,
         engine: Arc<EngineHandle>,
         backend: CommandSender,
     ) -> Result<Self> {
         let (jobs, inbox) = unbounded::<Job>();
         let (outbox, problems) = unbounded();
-        let mut files = Files { assets, head: first.head, correction: first.correction, owner: None };
+        let mut files = Files { assets, loaded: first, owner: None };
         let work = move || {
             while let Ok(job) = inbox.recv() {
                 let job = inbox.try_iter().last().unwrap_or(job);
                 let problem = files.load(&job);
                 // The back end then finds the filters ready.
-                files.head.filters(Timing::new(engine.rate_hz()));
+                files.loaded.prepare(Timing::new(engine.rate_hz()));
                 if let Some(route) = &job.route {
-                    backend.send(Command::Sound(route.clone(), files.recipe(&job, route)));
+                    match files.recipe(&job, route) {
+                        Ok(recipe) => backend.send(Command::Sound(route.clone(), recipe)),
+                        Err(error) => log::error!("{error:#}"),
+                    }
                 }
                 // It fails only while the daemon shuts down.
                 let _ = outbox.send(problem);
@@ -66,11 +65,10 @@ impl Loader {
     }
 }
 
-/// The files that were loaded last.
 struct Files {
     assets: Arc<Assets>,
-    head: Arc<HeadModel>,
-    correction: Option<Arc<Correction>>,
+    /// The last that were good.
+    loaded: LoadedFiles,
     /// The output that they were loaded for.
     owner: Option<Route>,
 }
@@ -87,35 +85,22 @@ impl Files {
         if job.route.is_some() {
             self.owner.clone_from(&job.route);
         }
-        let mut problems = Vec::new();
-        match self.assets.head(job.hrtf.as_deref()) {
-            Ok(head) => self.head = head,
-            Err(error) => {
-                problems.push(format!("{error:#}"));
-                if has_moved && let Ok(builtin) = self.assets.head(None) {
-                    self.head = builtin;
-                }
-            }
-        }
-        match self.assets.correction(job.eq.as_deref()) {
-            Ok(correction) => self.correction = correction,
-            Err(error) => {
-                problems.push(format!("{error:#}"));
-                if has_moved {
-                    self.correction = None;
-                }
-            }
-        }
+        let mut files = if has_moved { LoadedFiles::default() } else { self.loaded.clone() };
+        let problems = self.assets.load_into(&mut files, &job.settings);
+        self.loaded = files;
+        let problems: Vec<String> = problems.iter().map(|error| format!("{error:#}")).collect();
         if problems.is_empty() { None } else { Some(format!("{} (the sound plays on)", problems.join("; "))) }
     }
 
-    fn recipe(&self, job: &Job, route: &Route) -> Recipe {
-        let mut sound = job.sound;
-        // Two ears that are summed would comb.
-        if route.is_plain || route.is_mono {
-            sound.mode = Mode::Bypass;
+    fn recipe(&self, job: &Job, route: &Route) -> Result<Recipe> {
+        let mut recipe = self.loaded.recipe(job.settings.sound, || self.assets.head(None))?;
+        recipe.match_delay_of = job.match_delay_of;
+        if !route.is_binaural() {
+            recipe.sound.mode = Mode::Bypass;
         }
-        let correction = if route.is_plain { None } else { self.correction.clone() };
-        Recipe { sound, head: Arc::clone(&self.head), correction, match_delay_of: job.match_delay_of }
+        if route.is_plain {
+            recipe.correction = None;
+        }
+        Ok(recipe)
     }
 }

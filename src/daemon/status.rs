@@ -32,6 +32,9 @@ pub struct Status {
     pub playing: bool,
     /// Why nothing can be heard, and what is wrong with the configuration or its files.
     pub problem: Option<String>,
+    /// What is doubtful about the files, though they play.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     #[serde(flatten)]
     pub sound: Map<String, Value>,
     pub pose: Pose,

@@ -2,6 +2,7 @@
 
 use crate::centred_noise;
 use crate::support::desktop::Desktop;
+use crate::support::rooms::{HESUVI, seven_loudspeakers, write_room};
 use crate::support::signal::*;
 use crate::support::*;
 
@@ -40,4 +41,36 @@ fn missing_files_are_reported_and_play_once_they_are_there() {
         wait_until("the preset plays", 5.0, || (balance_db(&desktop.listen("headphones")) - cut_db).abs() < 0.3);
     }
     assert!(desktop.status()["problem"].is_null());
+}
+
+#[test]
+fn rooms_change_without_a_click_belong_to_profiles_and_outlast_a_refusal() {
+    let desktop = Desktop::new(4096);
+    desktop.add_sink("earbuds", 0);
+    let ears = seven_loudspeakers(0.2);
+    write_room(&desktop.path("room.wav"), &ears, &HESUVI, RATE);
+    write_room(&desktop.path("mirrored.wav"), &ears, &HESUVI.map(|ear| ear ^ 1), RATE);
+    write_room(&desktop.path("two.irs"), &ears, &[0, 1], RATE);
+    let _daemon = desktop.daemon("--output headphones --mode speakers");
+    let player = desktop.play("outhead", &pan(&tone(200.0, 1.0), 0.0));
+    desktop.listen("headphones");
+    let heard = desktop.record_during("headphones", || {
+        for room in ["room.wav", "mirrored.wav", "studio"] {
+            desktop.run(&format!("outhead set room {room}"));
+            sleep_s(0.5);
+        }
+    });
+    assert!(click_db(&heard) < -45.0, "{}", click_db(&heard));
+    drop(player);
+
+    let _player = desktop.play("outhead", &pan(&pink(1.0, 1), -60.0));
+    let warned = run(&mut desktop.command("outhead set --profile room mirrored.wav"));
+    assert_has(&String::from_utf8_lossy(&warned.stderr), &["warning", "seems mirrored"]);
+    assert_has(&fail(&mut desktop.command("outhead set room two.irs"), 1), &["two.irs", "not a room"]);
+    assert!(balance_db(&desktop.listen("headphones")) > 2.0);
+    desktop.run("outhead set room off");
+    desktop.run("outhead set output earbuds");
+    desktop.wait_for_status("/room", "studio", 3.0);
+    desktop.wait_for_status("/warnings", serde_json::json!([]), 3.0);
+    assert_has(&desktop.read("config/outhead/config.toml"), &["[profiles.headphones]", "mirrored.wav"]);
 }

@@ -11,6 +11,7 @@ mod cues;
 mod hearing;
 mod levels;
 mod library;
+mod measured_rooms;
 mod mixes;
 mod modes;
 mod parsers;

@@ -5,12 +5,14 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use outhead::{Layout, Mode, Pose, Room};
+use outhead_engine::brir::{Loudspeaker, MeasuredRoom, Response};
 use outhead_engine::engine::updates::{Change, updated_engine};
 use outhead_engine::engine::{Chain, Choice, Interleaved};
-use outhead_engine::geometry::head_to_world;
+use outhead_engine::geometry::{direction, head_to_world};
 use outhead_formats::equalizer::parse as parse_equalizer;
 
 use crate::rig::*;
+use crate::support::rooms::responses;
 use crate::support::signal::*;
 
 thread_local! {
@@ -53,11 +55,15 @@ fn rendering_never_allocates_or_frees_whatever_changes() {
     let (mut updated, mut updates) = updated_engine(Chain::new(&Rig::dry(Mode::Bypass).recipe, &layouts, RATE));
     let mut output = vec![0.0; 2 * frames(0.3)];
     let loud = scaled(&pink(0.4 * channel_count as f64, 1), 30.0);
+    let response = |deg: f32| Response { direction: direction(deg, 0.0), ears: responses(deg, 0.25) };
+    let room =
+        Arc::new(MeasuredRoom::new(RATE, vec![Loudspeaker { whole: response(30.0), turned: vec![response(90.0)] }]));
 
-    for (step, &(name, mode)) in Mode::NAMES.iter().enumerate() {
+    for (step, &(name, mode)) in [Mode::NAMES; 2].concat().iter().enumerate() {
         let mut recipe =
             Rig::dry(mode).with(|sound| (sound.room, sound.reverb) = (Room::NAMES[step % 3].1, 0.5)).recipe;
         recipe.correction = Some(correction.clone());
+        recipe.measured_room = (step >= Mode::NAMES.len()).then(|| room.clone());
         updates.send(Chain::new(&recipe, &layouts, RATE), if step == 3 { Change::Cut } else { Change::Crossfade });
         let pose = head_to_world(Pose::new(50.0 * step as f32, 10.0, 5.0));
         let calls = heap_calls(|| {

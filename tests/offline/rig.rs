@@ -4,11 +4,12 @@ use std::sync::{Arc, LazyLock};
 
 use outhead::{Layout, Mode, Pose, Room, Sound};
 use outhead_engine::engine::{Chain, Engine, Recipe};
-use outhead_engine::geometry::{direction, head_to_world};
+use outhead_engine::geometry::head_to_world;
 use outhead_engine::hrtf::HeadModel;
-use outhead_formats::{load_head, read_sofa};
+use outhead_formats::load_head;
 
 use crate::support::KEMAR;
+pub use crate::support::rooms::{kemar_responses, to_48_khz};
 use crate::support::signal::*;
 
 pub static BUILTIN: LazyLock<Arc<HeadModel>> = LazyLock::new(|| load_head(None).unwrap().into());
@@ -60,17 +61,6 @@ impl Rig {
     pub fn render(&self, input: &[f32]) -> Vec<f32> {
         self.engine().render(input, |_| head_to_world(self.pose))
     }
-}
-
-/// KEMAR's two responses as they are in its file, at 44.1 kHz.
-pub fn kemar_responses(azimuth_deg: f32, elevation_deg: f32) -> [Vec<f32>; 2] {
-    static RAW: LazyLock<outhead_engine::hrtf::Measurements> =
-        LazyLock::new(|| read_sofa(KEMAR.as_ref()).unwrap().measurements);
-    [0, 1].map(|ear| RAW.response(RAW.nearest(direction(azimuth_deg, elevation_deg)), ear).to_vec())
-}
-
-pub fn to_48_khz(response: &[f32]) -> Vec<f32> {
-    waveform(spectrum(response, 882), 960)
 }
 
 pub fn through(source: &[f32], responses: &[Vec<f32>; 2]) -> Vec<f32> {

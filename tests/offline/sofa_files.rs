@@ -147,10 +147,14 @@ fn hrtf_describes_a_head_with_its_text_escaped() {
 fn what_is_no_usable_head_is_refused_with_the_cause() {
     let home = Desktop::bare();
     let refusal = |parts: &[&str]| {
-        assert_has(&fail(&mut home.command("outhead hrtf bad.sofa"), 1), &[&["bad.sofa"], parts].concat())
+        assert_has(
+            &fail(&mut home.command("outhead demo out.wav --hrtf bad.sofa"), 1),
+            &[&["bad.sofa"], parts].concat(),
+        )
     };
     File { taps: 2048, echo: 0.8, ..PLAIN }.write(&home, "bad.sofa");
-    refusal(&["room responses"]);
+    refusal(&["room responses", "set it as the room"]);
+    assert_has(&home.run("outhead hrtf bad.sofa"), &["loudspeakers", "turns are imitated"]);
     File { echo: 1e30, ..PLAIN }.write(&home, "bad.sofa");
     refusal(&["measurement 1", "no sample"]);
     PLAIN.write(&home, "good.sofa");

@@ -9,6 +9,7 @@ pub mod earbuds;
 pub mod listening;
 pub mod packets;
 pub mod process;
+pub mod rooms;
 #[path = "../../crates/tracker/captures/scene.rs"]
 pub mod scene;
 pub mod signal;

@@ -1,12 +1,14 @@
-//! Files as people have them: audio, heads, equalisers and pose logs.
+//! Files as people have them: audio, heads, rooms, equalisers and pose logs.
 //!
 //! This crate serves the `outhead` package, and its API changes without notice.
 
 pub mod audio;
 pub mod equalizer;
+mod hdf5;
 mod head;
 pub mod pose_log;
 mod reading;
+pub mod room;
 pub mod safe_file;
 pub mod sofa;
 pub mod text;

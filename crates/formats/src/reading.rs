@@ -17,11 +17,15 @@ pub fn open(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-pub fn read_limited(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
+pub fn open_ordinary(path: &Path) -> Result<File> {
     // Opening a pipe can wait for ever, and a device can go on for ever.
     let is_special = path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
     ensure!(!is_special, "it is a pipe or a device; name an ordinary file");
-    let file = open(path)?;
+    open(path)
+}
+
+pub fn read_limited(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
+    let file = open_ordinary(path)?;
     let length = file.metadata()?.len();
     ensure!(length <= limit_bytes, "it has {length} bytes, over the limit of {} MiB", limit_bytes >> 20);
     let mut bytes = Vec::with_capacity(length as usize);

@@ -8,12 +8,13 @@ use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use glam::Vec3A;
-use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
+use hdf5_reader::{Dataset, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
 use outhead_engine::dsp::peak;
-use outhead_engine::geometry::direction;
 use outhead_engine::hrtf::Measurements;
+
+use crate::hdf5::{self, Coordinates, global_text, is_plausible, read, small_variable, variable, with_file};
 
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
 /// A larger file is read in pieces, so that refusing it costs little.
@@ -50,18 +51,11 @@ pub fn parse_with<E: Display>(
 ) -> Result<Sofa> {
     let options = OpenOptions::default().with_max_read_bytes(8 * MAX_SAMPLES as usize);
     let options = options.with_max_chunk_bytes(MAX_COMPRESSION.saturating_mul(file_bytes).min(1 << 30) as usize);
-    let parse = || {
-        let file = open(options).map_err(|error| anyhow!("not a SOFA file, or a damaged one ({error})"))?;
-        parse_hdf5(&file, file_bytes, bytes)
-    };
-    catch_unwind(AssertUnwindSafe(parse)).unwrap_or_else(|_| Err(anyhow!("its HDF5 structure is damaged")))
+    with_file(|| open(options), |file| parse_hdf5(file, file_bytes, bytes))
 }
 
 fn parse_hdf5(file: &Hdf5File, file_bytes: u64, bytes: Option<&[u8]>) -> Result<Sofa> {
-    if file.dataset("Data.Real").is_ok() {
-        bail!("it holds spectra (Data.Real), which are not supported; use its version with impulse responses (HRIR)");
-    }
-    let responses = variable(file, "Data.IR")?;
+    let responses = hdf5::responses(file)?;
     let (count, taps) = checked_shape(responses.shape(), file_bytes)?;
 
     let rate_hz = small_variable(file, "Data.SamplingRate", &[1, count])?[0];
@@ -80,7 +74,7 @@ fn parse_hdf5(file: &Hdf5File, file_bytes: u64, bytes: Option<&[u8]>) -> Result<
     if let Some(index) = samples.iter().position(|sample| !is_plausible(*sample)) {
         bail!("Data.IR holds {:e} at measurement {}, which is no sample", samples[index], index / (2 * taps) + 1);
     }
-    let global = |name| text(file.root_group().and_then(|root| root.attribute(name)).ok());
+    let global = |name| global_text(file, name);
     Ok(Sofa {
         measurements: Measurements { rate_hz, taps, directions, samples, left_lags },
         title: global("ListenerShortName").or_else(|| global("Title")),
@@ -88,20 +82,17 @@ fn parse_hdf5(file: &Hdf5File, file_bytes: u64, bytes: Option<&[u8]>) -> Result<
     })
 }
 
-/// netCDF marks missing values with 1e37.
-fn is_plausible(value: f32) -> bool {
-    value.abs() < 1e12
-}
-
 fn checked_shape(shape: &[u64], file_bytes: u64) -> Result<(usize, usize)> {
     // Some conventions add a dimension for the emitter.
     let (&[count, ears, taps] | &[count, ears, taps, 1] | &[count, ears, 1, taps]) = shape else {
-        bail!("Data.IR has the shape {shape:?}, not [measurements, ears, taps]");
+        bail!(
+            "Data.IR has the shape {shape:?}, not [measurements, ears, taps]; if it holds room responses, set it as the room"
+        );
     };
     ensure!(ears == 2, "Data.IR has {ears} receivers, not two ears");
     ensure!(
         taps <= MAX_TAPS,
-        "Data.IR holds room responses: {taps} taps, over the limit of {MAX_TAPS}; use a free-field set (HRIR)"
+        "Data.IR holds room responses: {taps} taps, over the limit of {MAX_TAPS}; set it as the room, or use a free-field set (HRIR)"
     );
     ensure!(count <= MAX_DIRECTIONS, "Data.IR has {count} directions, over the limit of {MAX_DIRECTIONS}");
     ensure!(count > 0 && taps >= 8, "Data.IR is too small: {count} measurements of {taps} taps");
@@ -114,43 +105,10 @@ fn checked_shape(shape: &[u64], file_bytes: u64) -> Result<(usize, usize)> {
     Ok((count as usize, taps as usize))
 }
 
-fn variable(file: &Hdf5File, name: &str) -> Result<Dataset> {
-    file.dataset(name).map_err(|error| anyhow!("the SOFA variable {name} is missing or damaged ({error})"))
-}
-
-fn text(attribute: Option<Attribute>) -> Option<String> {
-    let text = attribute?.read_string().ok()?;
-    Some(text.trim_matches(['\0', ' ', '\n']).to_owned()).filter(|text| !text.is_empty())
-}
-
-/// Reads a variable that must have one of the given lengths.
-fn small_variable(file: &Hdf5File, name: &str, lengths: &[usize]) -> Result<Vec<f32>> {
-    let dataset = variable(file, name)?;
-    let fits = dataset.num_elements().is_ok_and(|length| lengths.contains(&(length as usize)));
-    ensure!(fits, "{name} has the shape {:?}, which does not fit Data.IR", dataset.shape());
-    let values = read(&dataset, None).with_context(|| format!("{name} cannot be read"))?;
-    ensure!(values.iter().copied().all(is_plausible), "{name} holds a value that is missing or not a number");
-    Ok(values)
-}
-
 fn source_positions(file: &Hdf5File, count: usize) -> Result<Vec<Vec3A>> {
     let values = small_variable(file, "SourcePosition", &[3 * count])?;
-    let dataset = variable(file, "SourcePosition")?;
-    let [kind, units] =
-        ["Type", "Units"].map(|name| text(dataset.attribute(name).ok()).unwrap_or_default().to_lowercase());
-    let to_degrees = if units.starts_with("rad") { 1f32.to_degrees() } else { 1.0 };
-    let is_spherical = match kind.as_str() {
-        "spherical" => true,
-        "cartesian" => false,
-        "" if !units.is_empty() => !units.starts_with('m'),
-        _ => bail!("SourcePosition has the Type \"{kind}\", not \"spherical\" or \"cartesian\""),
-    };
-    // SOFA has x ahead and y to the left, and counts azimuth to the left.
-    let position = |&[a, b, c]: &[f32; 3]| match is_spherical {
-        true => direction(-a * to_degrees, b * to_degrees) * if c > 0.0 { c } else { 1.0 },
-        false => Vec3A::new(-b, a, c),
-    };
-    Ok(values.as_chunks().0.iter().map(position).collect())
+    let coordinates = Coordinates::of(&variable(file, "SourcePosition")?, "SourcePosition")?;
+    Ok(values.as_chunks().0.iter().map(|&position| coordinates.towards(position)).collect())
 }
 
 fn read_with_sofar(bytes: &[u8], rate_hz: f32, responses: &Dataset) -> Option<Vec<f32>> {
@@ -187,24 +145,4 @@ fn read_in_parts(responses: &Dataset) -> Result<Vec<f32>> {
         samples.extend(values);
     }
     Ok(samples)
-}
-
-fn read(dataset: &Dataset, part: Option<&SliceInfo>) -> Result<Vec<f32>> {
-    fn read_as<T: H5Type + Copy>(
-        dataset: &Dataset,
-        part: Option<&SliceInfo>,
-        convert: fn(T) -> f32,
-    ) -> Result<Vec<f32>> {
-        let array = part.map_or_else(|| dataset.read_array::<T>(), |part| dataset.read_slice::<T>(part))?;
-        Ok(array.iter().copied().map(convert).collect())
-    }
-    match *dataset.dtype() {
-        Datatype::FloatingPoint { size: 8, .. } => read_as(dataset, part, |value: f64| value as f32),
-        Datatype::FloatingPoint { size: 4, .. } => read_as(dataset, part, |value: f32| value),
-        Datatype::FixedPoint { size: 8, signed: true, .. } => read_as(dataset, part, |value: i64| value as f32),
-        Datatype::FixedPoint { size: 4, signed: true, .. } => read_as(dataset, part, |value: i32| value as f32),
-        Datatype::FixedPoint { size: 4, signed: false, .. } => read_as(dataset, part, |value: u32| value as f32),
-        Datatype::FixedPoint { size: 2, signed: true, .. } => read_as(dataset, part, |value: i16| f32::from(value)),
-        ref other => bail!("its number type is not supported ({other:?})"),
-    }
 }

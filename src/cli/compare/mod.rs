@@ -23,7 +23,7 @@ use super::report::{print, print_rows};
 use super::terminal::Screen;
 use crate::config::assets::Assets;
 use crate::config::folders::working_folder;
-use crate::config::keys::{HRTF, Key, MODE, TRACKER};
+use crate::config::keys::{HRTF, Key, MODE, ROOM, TRACKER};
 use excerpt::Excerpt;
 use scores::ScoreSheet;
 use trial::{Ending, Trial};
@@ -40,6 +40,9 @@ pub struct Arguments {
     /// A head, as a SOFA file or builtin; give several to compare heads
     #[arg(long = "hrtf", value_name = "FILE")]
     heads: Vec<String>,
+    /// A room, as for the setting; give several to compare rooms
+    #[arg(long = "room", value_name = "ROOM")]
+    rooms: Vec<String>,
     /// Compare these modes, with commas between [default: the published versions and materialize]
     #[arg(long, value_delimiter = ',', value_parser = choice::<Mode>)]
     modes: Vec<Mode>,
@@ -64,7 +67,7 @@ struct CompareKeys;
 
 impl Selection for CompareKeys {
     fn includes(key: &Key) -> bool {
-        let is_varied = key.name == MODE.name || key.name == HRTF.name;
+        let is_varied = [MODE.name, HRTF.name, ROOM.name].contains(&key.name);
         (PlayerKeys::includes(key) || key.name == TRACKER.name) && !is_varied
     }
 }
@@ -79,7 +82,8 @@ fn seconds_range(text: &str) -> Result<Range<f64>, &'static str> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let output = find_output(&arguments.flags)?;
     let settings = arguments.flags.settings(output.as_ref())?;
-    let versions = versions::choose(&arguments.heads, &arguments.modes, &settings, &Assets::default())?;
+    let varied = [(&HRTF, &arguments.heads[..]), (&ROOM, &arguments.rooms[..])];
+    let versions = versions::choose(&varied, &arguments.modes, &settings, &Assets::default())?;
     // Every file is tried now, so that none fails in the middle of the test.
     for file in &arguments.files {
         Excerpt::open(file, arguments.layout)?;
@@ -106,8 +110,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     drop(screen);
     let winner = summarise(&sheet, &versions, arguments)?;
     outcome?;
-    if let Some(Version { head_setting: Some(head), .. }) = winner {
-        offer_to_save(head, arguments)?;
+    for (key, value) in winner.iter().flat_map(|winner| &winner.choices) {
+        offer_to_save(key, value, arguments)?;
     }
     Ok(())
 }
@@ -145,12 +149,12 @@ fn summarise<'a>(sheet: &ScoreSheet, versions: &'a [Version], arguments: &Argume
     }
 }
 
-fn offer_to_save(head: &str, arguments: &Arguments) -> Result<()> {
-    eprint!("Save {} as your head? [y/N] ", printable(head));
+fn offer_to_save(key: &'static Key, value: &str, arguments: &Arguments) -> Result<()> {
+    eprint!("Save {} as your {}? [y/N] ", printable(value), if key.name == HRTF.name { "head" } else { key.name });
     let mut answer = String::new();
     std::io::stdin().read_line(&mut answer)?;
     if answer.trim().to_lowercase().starts_with('y') {
-        save_setting(&HRTF, &HRTF.parse(head, &working_folder())?, &arguments.flags.config.location())?;
+        save_setting(key, &key.parse(value, &working_folder())?, &arguments.flags.config.location())?;
         print("Saved.")?;
     }
     Ok(())

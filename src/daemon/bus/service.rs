@@ -1,6 +1,5 @@
 //! The daemon's side of the bus, on a thread of its own.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +7,6 @@ use anyhow::Result;
 use crossbeam_channel::Sender;
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::geometry::pose_of;
-use outhead_engine::hrtf::HeadModel;
 use outhead_tracker::transports::earbuds;
 use outhead_tracker::{Feed, State};
 use tokio::sync::{mpsc, oneshot};
@@ -20,10 +18,10 @@ use super::{NAME, PATH};
 use crate::audio::engine_handle::EngineHandle;
 use crate::audio::meters::Gauge;
 use crate::clock::now_s;
-use crate::config::assets::Assets;
+use crate::config::assets::{Assets, LoadedFiles};
 use crate::config::folders::home_folder;
 use crate::config::save::Saving;
-use crate::config::{Setting, keys};
+use crate::config::{Setting, Settings, keys};
 use crate::daemon::announcement::Announcement;
 use crate::daemon::status::Levels;
 use crate::daemon::supervisor::{Request, Supervisor};
@@ -67,10 +65,11 @@ impl Control {
     async fn change(&self, key: &str, value: String, saving: Saving) -> fdo::Result<()> {
         let key = keys::find(key).map_err(refusal)?;
         let setting = key.parse(&value, &home_folder()).map_err(refusal)?;
-        // Held until the supervisor has it, so that it is not read twice.
-        let mut _head = None;
-        if let Setting::Hrtf(path) = &setting {
-            _head = Some(self.load_head(path.clone()).await.map_err(refusal)?);
+        // Held until the supervisor has them, so that they are not read twice.
+        let mut _files = None;
+        if setting.concerns_files() {
+            let settings = self.ask(|supervisor| supervisor.settings.clone()).await?;
+            _files = Some(self.load(setting.clone(), settings).await.map_err(refusal)?);
         }
         self.ask(move |supervisor| supervisor.set(key, setting, saving)).await?.map_err(refusal)
     }
@@ -87,14 +86,14 @@ impl Control {
     }
 
     /// It takes long, and so happens aside, where it holds up no other call.
-    async fn load_head(&self, path: Option<PathBuf>) -> Result<Arc<HeadModel>> {
+    async fn load(&self, setting: Setting, mut settings: Settings) -> Result<LoadedFiles> {
         let assets = Arc::clone(&self.assets);
         let timing = Timing::new(self.engine.rate_hz());
         let load = move || {
-            let head = assets.head(path.as_deref())?;
-            // The head keeps them, ready for the engine.
-            head.filters(timing);
-            Ok(head)
+            setting.apply_to(&mut settings);
+            let files = assets.load_for(&setting, &settings)?;
+            files.prepare(timing);
+            Ok(files)
         };
         tokio::task::spawn_blocking(load).await?
     }

@@ -6,7 +6,7 @@ use outhead_engine::engine::{Choice, Mode};
 use super::Supervisor;
 use crate::audio::Command;
 use crate::config::Setting;
-use crate::config::assets::{CheckedFiles, check_tracker};
+use crate::config::assets::LoadedFiles;
 use crate::config::file::Config;
 use crate::config::keys::{self, Key};
 use crate::config::save::{Saving, save};
@@ -27,7 +27,7 @@ impl Supervisor {
                 self.config_problem = Some(problem);
             }
         }
-        self.apply_settings(CheckedFiles::default());
+        self.apply_settings(LoadedFiles::default());
     }
 
     fn read_config(&mut self) -> Result<()> {
@@ -55,13 +55,7 @@ impl Supervisor {
         layers.set(key, setting.clone(), is_for_output || saving == Saving::InProfile);
         let settings = layers.settings();
         check_settings(&settings, Some(&self.settings))?;
-        let mut checked = CheckedFiles::default();
-        match setting {
-            Setting::Hrtf(path) => checked.head = Some(self.assets.head(path.as_deref())?),
-            Setting::Eq(path) => checked.correction = self.assets.correction(path.as_deref())?,
-            Setting::Tracker(_) => check_tracker(&settings)?,
-            _ => {}
-        }
+        let checked = self.assets.load_for(&setting, &settings)?;
         if saving != Saving::No {
             ensure!(
                 !layers.has_config() || Config::load_if_written(&layers.location)?.is_some(),
@@ -71,7 +65,8 @@ impl Supervisor {
             save(&layers.location, profile.as_deref(), key, &settings)?;
         }
         self.layers = layers;
-        self.apply_settings(checked);
+        self.apply_settings(checked.clone());
+        self.update_warnings();
         Ok(())
     }
 
@@ -95,7 +90,7 @@ impl Supervisor {
     }
 
     /// Hands the current settings to everything that goes by them.
-    pub(super) fn apply_settings(&mut self, checked: CheckedFiles) {
+    pub(super) fn apply_settings(&mut self, checked: LoadedFiles) {
         let earlier = std::mem::replace(&mut self.settings, self.layers.settings());
         let settings = &self.settings;
         if settings.sound.mode != Mode::Bypass {
@@ -106,13 +101,16 @@ impl Supervisor {
             self.backend.commands.send(Command::Capture(settings.capture.clone()));
         }
         self.tracker.configure(&settings.source, settings.pose);
-        let files = [Some(&self.layers.location.path), settings.hrtf.as_ref(), settings.eq.as_ref()];
+        let files = [
+            Some(&self.layers.location.path),
+            settings.hrtf.as_ref(),
+            settings.room_file.as_ref(),
+            settings.eq.as_ref(),
+        ];
         self.file_watcher.watch(files.into_iter().flatten().cloned().collect());
         self.loader.load(Job {
             route: self.loaded_route.clone(),
-            sound: settings.sound,
-            hrtf: settings.hrtf.clone(),
-            eq: settings.eq.clone(),
+            settings: settings.clone(),
             match_delay_of: self.last_mode,
             _checked: checked,
         });

@@ -26,7 +26,7 @@ use crate::audio::guard::Guard;
 use crate::audio::{Report, RoutingStatus};
 use crate::clock::now_s;
 use crate::config::Settings;
-use crate::config::assets::{Assets, CheckedFiles};
+use crate::config::assets::{Assets, LoadedFiles};
 use crate::config::state::{self, StateKey};
 use crate::routing::Route;
 
@@ -58,6 +58,7 @@ pub struct Supervisor {
     routing: RoutingStatus,
     config_problem: Option<String>,
     file_problem: Option<String>,
+    warnings: Vec<String>,
     is_ready: bool,
     cpu: CpuMeter,
     announcer: mpsc::Sender<Announcement>,
@@ -79,15 +80,17 @@ impl Supervisor {
         let settings = layers.settings();
         check_settings(&settings, None)?;
         // The loader tries these files again, and reports what is wrong with them.
-        let (recipe, _problems) = assets.recipe_without_bad_files(&settings)?;
+        let mut files = LoadedFiles::default();
+        assets.load_into(&mut files, &settings);
+        let recipe = files.recipe(settings.sound, || assets.head(None))?;
         let (events, tracker_events) = bounded(64);
         let feed = Feed::new(events);
         feed.set_silent(true);
-        let engine = Arc::new(EngineHandle::new(recipe.clone(), feed.clone()));
+        let engine = Arc::new(EngineHandle::new(recipe, feed.clone()));
         let backend = BackendThread::start(settings.capture.clone(), layers.wishes(), Arc::clone(&engine), guard)?;
         let mut supervisor = Self {
             tracker: Tracker::start(feed.clone(), settings.source.clone(), settings.pose, StateKey::BleAddress.read())?,
-            loader: Loader::start(Arc::clone(&assets), recipe, Arc::clone(&engine), backend.commands.clone())?,
+            loader: Loader::start(Arc::clone(&assets), files, Arc::clone(&engine), backend.commands.clone())?,
             file_watcher: FileWatcher::start()?,
             backend,
             feed,
@@ -101,12 +104,13 @@ impl Supervisor {
             routing: RoutingStatus::default(),
             config_problem: None,
             file_problem: None,
+            warnings: Vec::new(),
             is_ready: false,
             cpu: CpuMeter::default(),
             announcer,
             announced: Status::default(),
         };
-        supervisor.apply_settings(CheckedFiles::default());
+        supervisor.apply_settings(LoadedFiles::default());
         Ok(supervisor)
     }
 
@@ -150,7 +154,7 @@ impl Supervisor {
 
     /// Sound that plays unprocessed counts as none, since no pose could change it.
     fn is_silent(&self) -> bool {
-        let is_unprocessed = self.routing.route.as_ref().is_some_and(|route| route.is_plain || route.is_mono);
+        let is_unprocessed = self.routing.route.as_ref().is_some_and(|route| !route.is_binaural());
         let sounded_at_s = self.engine.meters.sounded_at_s.get();
         !self.routing.is_linked || is_unprocessed || sounded_at_s == 0.0 || now_s() - sounded_at_s > LONGEST_PAUSE_S
     }
@@ -169,7 +173,7 @@ impl Supervisor {
                 log::info!("playing on {}{note}", route.output.profile_name());
                 self.layers.move_to(&route.output);
                 self.loaded_route = Some(route);
-                self.apply_settings(CheckedFiles::default());
+                self.apply_settings(LoadedFiles::default());
             }
             Report::Status(routing) => {
                 if routing.problem != self.routing.problem
@@ -193,13 +197,22 @@ impl Supervisor {
             log::error!("{problem}");
         }
         self.file_problem = problem;
+        self.update_warnings();
+    }
+
+    fn update_warnings(&mut self) {
+        let warnings = self.assets.loaded(&self.settings).warnings();
+        for warning in warnings.iter().filter(|warning| !self.warnings.contains(warning)) {
+            log::warn!("{warning}");
+        }
+        self.warnings = warnings;
     }
 
     fn on_file_changed(&mut self, path: &Path) {
         if path == self.layers.location.path {
             self.reload();
         } else {
-            self.apply_settings(CheckedFiles::default());
+            self.apply_settings(LoadedFiles::default());
         }
     }
 }

@@ -40,6 +40,7 @@ impl Supervisor {
             is_default: self.routing.is_default,
             playing,
             problem: self.problem(),
+            warnings: self.warnings.clone(),
             sound: status::sound_settings(&self.settings),
             pose: Pose { yaw, pitch, roll },
             tracker: self.feed.status(),

@@ -48,7 +48,7 @@ impl AudioReader {
     }
 }
 
-fn is_wav(start: &[u8]) -> bool {
+pub(crate) fn is_wav(start: &[u8]) -> bool {
     matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && start.get(8..12) == Some(b"WAVE")
 }
 

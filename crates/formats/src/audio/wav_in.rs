@@ -29,6 +29,7 @@ pub struct WavDecoder<R> {
     bytes_left: Option<u64>,
     bytes: Vec<u8>,
     is_cut_short: bool,
+    pub(crate) is_32_bit_integer: bool,
 }
 
 fn extend<const WIDTH: usize>(bytes: &[u8], samples: &mut Vec<f32>, sample: impl Fn([u8; WIDTH]) -> f32) {
@@ -95,7 +96,16 @@ fn read_header(source: &mut impl Read) -> Result<(Vec<u8>, Option<u64>)> {
 
 impl<R: Read> WavDecoder<R> {
     /// Nothing if the samples are compressed.
-    pub fn new(mut source: R) -> Result<Option<Self>> {
+    pub fn new(source: R) -> Result<Option<Self>> {
+        Self::open(source, Description::checked)
+    }
+
+    /// The same with no limits but the format's own, for responses.
+    pub(crate) fn unchecked(source: R) -> Result<Option<Self>> {
+        Self::open(source, Ok)
+    }
+
+    fn open(mut source: R, check: fn(Description) -> Result<Description>) -> Result<Option<Self>> {
         let (format, bytes_left) = read_header(&mut source)?;
         let short = |at| u16::from_le_bytes(field(&format, at));
         let (channel_count, frame_bytes, bits) =
@@ -108,7 +118,8 @@ impl<R: Read> WavDecoder<R> {
         };
         let rate_hz = u32::from_le_bytes(field(&format, 4));
         let stated_frames = bytes_left.map(|len| len / frame_bytes.max(1) as u64);
-        let description = Description { rate_hz, channel_count, labels, stated_frames }.checked()?;
+        let description = check(Description { rate_hz, channel_count, labels, stated_frames })?;
+        ensure!(channel_count > 0, "it has no channels");
         if tag != INTEGER && tag != FLOAT {
             return Ok(None);
         }
@@ -120,7 +131,17 @@ impl<R: Read> WavDecoder<R> {
             "the WAV header contradicts itself: {channel_count} channels of {bits} bits are not {frame_bytes} bytes"
         );
         let bytes = vec![0; BLOCK_BYTES / frame_bytes * frame_bytes];
-        Ok(Some(Self { source, description, convert, frame_bytes, bytes_left, bytes, is_cut_short: false }))
+        let is_32_bit_integer = (tag, sample_bytes) == (INTEGER, 4);
+        Ok(Some(Self {
+            is_32_bit_integer,
+            source,
+            description,
+            convert,
+            frame_bytes,
+            bytes_left,
+            bytes,
+            is_cut_short: false,
+        }))
     }
 }
 
