@@ -92,10 +92,16 @@ fn divide(filters: &mut [BinPair], divisor: &[BinPair]) {
 }
 
 impl Cutter {
+    /// Later pieces begin abruptly, so they need more room than the first to be shifted forwards without wrapping.
+    fn lead_frames(&self) -> usize {
+        self.timing.onset_frames() / 2
+    }
+
     /// For each ear, the filter's tap where the direct sound begins.
     fn direct_starts(&self, response: &Response) -> [usize; 2] {
         let before_onset = self.origin + self.timing.onset_frames() * 2 / 3;
-        onsets(response.slices(), self.timing.rate_hz).map(|at| at.saturating_sub(before_onset).min(self.timing.hop))
+        let latest = self.timing.hop - self.lead_frames();
+        onsets(response.slices(), self.timing.rate_hz).map(|at| at.saturating_sub(before_onset).min(latest))
     }
 
     /// The share that is not direct sound, this many frames after that has begun.
@@ -121,7 +127,10 @@ impl Cutter {
     fn direct(&self, response: &Response) -> Vec<Piece> {
         let starts = self.direct_starts(response);
         let share = |ear: usize, tap: usize| 1.0 - self.after_direct((tap - starts[ear]) as isize);
-        (0..DIRECT_HOPS).map(|hops_ago| self.piece(response, starts, hops_ago, self.timing.hop, share)).collect()
+        let (hop, lead) = (self.timing.hop, self.lead_frames());
+        let first = self.piece(response, starts, 0, hop + lead, share);
+        let later = |hops_ago: usize| self.piece(response, starts.map(|start| start + lead), hops_ago, hop, share);
+        [first].into_iter().chain((1..DIRECT_HOPS).map(later)).collect()
     }
 
     fn reflections(&self, response: &Response) -> Vec<Piece> {
