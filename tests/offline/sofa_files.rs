@@ -1,6 +1,10 @@
 //! SOFA files in many storage forms, made here by netCDF's own ncgen.
 
+use outhead_engine::dsp::biquad::{Design, Section, Shape, filtered};
+use outhead_engine::dsp::frames::Timing;
+use outhead_engine::dsp::simd::pair_at;
 use outhead_engine::geometry::direction;
+use outhead_engine::hrtf::{HeadModel, Place};
 use outhead_formats::read_sofa;
 
 use crate::support::desktop::Desktop;
@@ -19,6 +23,7 @@ struct File {
     is_cartesian: bool,
     has_delay_field: bool,
     echo: f32,
+    is_mirrored: bool,
 }
 
 const PLAIN: File = File {
@@ -31,6 +36,7 @@ const PLAIN: File = File {
     is_cartesian: false,
     has_delay_field: false,
     echo: 0.0,
+    is_mirrored: false,
 };
 
 impl File {
@@ -47,7 +53,7 @@ impl File {
             } else {
                 [leftward, elevation, radius]
             });
-            for nearness in [-towards.x, towards.x] {
+            for nearness in [-towards.x, towards.x].map(|x| if self.is_mirrored { -x } else { x }) {
                 let delay = (20.0 - 15.0 * nearness).round() as usize * (self.rate / RATE) as usize;
                 let mut response = vec![0.0; self.taps];
                 response[if self.has_delay_field { 4 } else { 4 + delay }] = 1.0 + 0.75 * nearness / radius;
@@ -173,5 +179,41 @@ fn what_is_no_usable_head_is_refused_with_the_cause() {
         home.write("lie.cdl", format!("netcdf lie {{ dimensions: R=2; {sizes}; variables: double {variable}(M,R,N); {variable}:_DeflateLevel=1; }}"));
         home.run("ncgen -k nc4 -o bad.sofa lie.cdl");
         refusal(&[cause]);
+    }
+}
+
+#[test]
+fn a_mirrored_head_plays_with_a_warning() {
+    let home = Desktop::bare();
+    for (is_mirrored, has_delay_field) in [(true, false), (true, true), (false, false), (false, true)] {
+        File { is_mirrored, has_delay_field, ..PLAIN }.write(&home, "head.sofa");
+        for line in ["outhead hrtf head.sofa", "outhead demo out.wav --hrtf head.sofa"] {
+            let output = run(&mut home.command(line));
+            assert!(output.status.success());
+            assert_eq!(String::from_utf8_lossy(&output.stderr).contains("seems mirrored"), is_mirrored, "{line}");
+        }
+    }
+}
+
+#[test]
+fn a_head_that_was_measured_with_no_bass_keeps_its_time_differences_and_its_bass() {
+    let whole = read_sofa(KEMAR.as_ref()).unwrap().measurements.select().unwrap();
+    let mut weak = whole.clone();
+    let high_pass = Section::new([Design::butterworth(Shape::HighPass, 550.0).at_rate(44_100)]);
+    for (index, response) in weak.samples.chunks_mut(whole.taps).enumerate() {
+        // The rumble has opposite signs in the two ears.
+        let rumble = 0.004 * whole.directions[index / 2].x * [1.0, -1.0][index % 2];
+        let thin = filtered(&mut [high_pass.clone(), high_pass.clone(), high_pass.clone()], &*response);
+        for (tap, (sample, thin)) in response.iter_mut().zip(thin).enumerate() {
+            *sample = thin + rumble * (-(tap as f32) / 25.0).exp();
+        }
+    }
+    let [whole, weak] = [whole, weak].map(|set| HeadModel::new(set).unwrap().filters(Timing::new(RATE)));
+    for towards in (0..36).map(|step| direction(10.0 * step as f32, 0.0)) {
+        let [truth_us, own_us] = [&whole, &weak].map(|head| 1e6 * head.interaural_delay_s(towards));
+        assert_near(own_us, truth_us.into(), 130.0);
+        let [truth, own] =
+            [&whole, &weak].map(|head| pair_at(&head.filters_towards(towards, &mut Place::default()), 0));
+        assert_near(10.0 * ((own[0] * own[1]).norm() / (truth[0] * truth[1]).norm()).log10(), 0.0, 3.0);
     }
 }

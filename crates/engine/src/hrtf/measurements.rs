@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Result, ensure};
 use glam::{IVec3, Vec3A};
 
+use super::sides::SideCount;
 use crate::dsp::{energy, peak};
 
 const MIN_DIRECTIONS: usize = 8;
@@ -54,6 +55,21 @@ impl Measurements {
     pub fn nearest(&self, direction: Vec3A) -> usize {
         let closeness = |&index: &usize| self.directions[index].dot(direction);
         (0..self.directions.len()).max_by(|a, b| closeness(a).total_cmp(&closeness(b))).unwrap_or(0)
+    }
+
+    pub fn is_mirrored(&self) -> bool {
+        const SAMPLED_DIRECTIONS: usize = 200;
+        let (count, longest_lag) = (self.directions.len(), 0.001 * self.rate_hz);
+        let delayed = |direction: usize| {
+            let lags = [self.left_lags[direction], -self.left_lags[direction]].map(|lag| lag.clamp(0.0, longest_lag));
+            (
+                self.directions[direction].x,
+                [0, 1].map(|ear| [&vec![0.0; lags[ear] as usize], self.response(direction, ear)].concat()),
+            )
+        };
+        let sampled: Vec<_> = (0..count).step_by(count.div_ceil(SAMPLED_DIRECTIONS)).map(delayed).collect();
+        SideCount::of(sampled.iter().map(|(x, [left, right])| (*x, [&left[..], right])), self.rate_hz as u32)
+            .is_mirrored()
     }
 
     /// Picks from a file's measurements, whose `directions` are still positions in metres.

@@ -26,6 +26,7 @@ pub struct HeadModel {
     /// Nothing for the built-in head, which is quicker to unpack again than its 3 MB are worth.
     measurements: Option<Measurements>,
     grid: Arc<Grid>,
+    pub is_mirrored: bool,
     /// Preparing takes tens of milliseconds, and each change of a setting asks again.
     last_prepared: Mutex<Option<Arc<HeadFilters>>>,
 }
@@ -33,7 +34,12 @@ pub struct HeadModel {
 impl HeadModel {
     pub fn new(measurements: Measurements) -> Result<Self> {
         let grid = Arc::new(Grid::new(&measurements.directions)?);
-        Ok(Self { measurements: Some(measurements), grid, last_prepared: Mutex::new(None) })
+        Ok(Self {
+            is_mirrored: measurements.is_mirrored(),
+            measurements: Some(measurements),
+            grid,
+            last_prepared: Mutex::new(None),
+        })
     }
 
     pub fn builtin() -> Result<Self> {

@@ -73,8 +73,7 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
         shortener.responses.copy_from_slice(&minimum_phase.responses(simd, [left, right])[..2 * timing.bin_count()]);
 
         let explained_rad = |hz: f32| minimum_phase.phase_difference_rad(hz / bin_hz);
-        let lag_s =
-            spectra.fit_left_lag_s(&spectra.phase_differences_rad(), explained_rad) + stated_lag / measurements.rate_hz;
+        let lag_s = spectra.fit_left_lag_s(direction, explained_rad) + stated_lag / measurements.rate_hz;
         let longest_lag = 2.0 * timing.onset_frames() as f32;
         let left_lag = (lag_s * timing.rate_hz as f32).clamp(-longest_lag, longest_lag);
         filters.left_lags.push(left_lag);
