@@ -13,15 +13,18 @@ use crate::audio::cpal::bridge::Frame;
 use crate::audio::cpal::host;
 use crate::audio::realtime::Thread;
 use crate::audio::state_file;
-use crate::config::DeviceId;
 use crate::config::file::Config;
+use crate::config::location::Location;
+use crate::config::{DeviceId, Layer};
 use crate::routing::first_route;
 
 /// Where the daemon would play. Nothing if there is no output at all and none was named.
 pub fn find_output<S>(flags: &SettingFlags<S>) -> Result<Option<DeviceId>> {
-    let location = flags.config.location();
-    let config = Config::load(&location)?;
-    let wishes = crate::daemon::wishes(location, config, flags.layer.clone());
+    output_for(&flags.config.location(), &flags.layer)
+}
+
+pub fn output_for(location: &Location, flags: &Layer) -> Result<Option<DeviceId>> {
+    let wishes = crate::daemon::wishes(location.clone(), Config::load(location)?, flags.clone());
     let desktop = match survey() {
         Ok((_, desktop)) => desktop,
         Err(_) => host::desktop(&host::best_host()),

@@ -22,7 +22,7 @@ use crate::config::assets::Assets;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// WAV, FLAC, AIFF, MP3, Ogg Vorbis, AAC or ALAC; - is standard input
+    /// WAV, FLAC, AIFF, MP3, Ogg Vorbis, AAC, ALAC, or whatever an installed ffmpeg reads; - is standard input
     #[arg(value_name = "IN")]
     source: PathBuf,
     /// A .wav (32-bit float) or .flac (24-bit) file; - is WAV on standard output
@@ -40,7 +40,7 @@ pub struct Arguments {
     /// Move the head as a CSV file with the columns time, yaw, pitch and roll says
     #[arg(long, value_name = "FILE", conflicts_with_all = ["yaw", "pitch", "roll"])]
     pose: Option<PathBuf>,
-    /// mono, stereo, quad, 5.1, 7.1, 7.1.4, ambix1 to ambix3, or fuma1 [default: what the file says]
+    /// mono, stereo, quad, 5.1, 6.1, 7.1, 7.1.4, ambix1 to ambix3, or fuma1 [default: what the file says]
     #[arg(long, value_parser = choice::<Layout>)]
     layout: Option<Layout>,
     #[command(flatten)]

@@ -147,9 +147,9 @@ fn a_failed_render_leaves_the_old_output_whole_and_nothing_else() {
 fn recordings_past_the_limits_are_refused() {
     let home = Desktop::bare();
     for (channel_count, rate, cause) in
-        [(2, 384_000, "384000 Hz"), (64, RATE, "64 channels"), (7, RATE, "no layout has 7")]
+        [(2, 384_000, "384000 Hz"), (64, RATE, "64 channels"), (5, RATE, "no layout has 5")]
     {
-        write_wav(&home.path("in.wav"), &[0.0; 896], channel_count, rate, 0);
+        write_wav(&home.path("in.wav"), &[0.0; 640], channel_count, rate, 0);
         assert_has(&fail(&mut home.command("outhead render in.wav out.wav"), 1), &["in.wav", cause]);
     }
     for (bytes, cause) in [

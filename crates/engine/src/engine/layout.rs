@@ -29,6 +29,8 @@ pub enum Layout {
     Ambix3,
     /// First-order FuMa: W, X, Y, Z.
     Fuma1,
+    /// Left, right, centre, LFE, rear centre, surround left and right.
+    Surround61,
 }
 
 impl Choice for Layout {
@@ -37,6 +39,7 @@ impl Choice for Layout {
         ("stereo", Self::Stereo),
         ("quad", Self::Quad),
         ("5.1", Self::Surround51),
+        ("6.1", Self::Surround61),
         ("7.1", Self::Surround71),
         ("7.1.4", Self::Surround714),
         ("ambix1", Self::Ambix1),
@@ -75,7 +78,7 @@ impl Layout {
     }
 
     pub(crate) fn lfe_channel(self) -> Option<usize> {
-        matches!(self, Self::Surround51 | Self::Surround71 | Self::Surround714).then_some(3)
+        matches!(self, Self::Surround51 | Self::Surround61 | Self::Surround71 | Self::Surround714).then_some(3)
     }
 
     /// Where any layout has a loudspeaker, at an aperture of 1. Some come more than once.
@@ -100,6 +103,10 @@ impl Layout {
             Self::Stereo => pair(0, STEREO_HALF_ANGLE_DEG * aperture, 0.0),
             Self::Quad => [pair(0, 45.0, 0.0), pair(2, 135.0, 0.0)].concat(),
             Self::Surround51 => [front(), pair(4, 110.0, 0.0)].concat(),
+            Self::Surround61 => {
+                [front(), vec![Speaker { channel: 4, azimuth_deg: 180.0, elevation_deg: 0.0 }], pair(5, 110.0, 0.0)]
+                    .concat()
+            }
             Self::Surround71 => [front(), pair(4, 135.0, 0.0), pair(6, 90.0, 0.0)].concat(),
             Self::Surround714 => {
                 [Self::Surround71.speakers(aperture), pair(8, 45.0, 30.0), pair(10, 135.0, 30.0)].concat()
@@ -126,7 +133,7 @@ impl Layout {
         }
         let gains = |azimuth_deg: f32| match azimuth_deg {
             ..0.0 => [1.0, 0.0],
-            0.0 => [FRAC_1_SQRT_2; 2],
+            0.0 | 180.0 => [FRAC_1_SQRT_2; 2],
             _ => [0.0, 1.0],
         };
         self.speakers(1.0).iter().map(|speaker| (speaker.channel, gains(speaker.azimuth_deg))).collect()

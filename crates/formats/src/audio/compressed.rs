@@ -15,11 +15,21 @@ use super::channels::Labels;
 use super::mp4_edit::Edit;
 use super::{Decoder, Description};
 
-const FORMATS: &str = "WAV, FLAC, AIFF, MP3, Ogg Vorbis, AAC or ALAC";
 /// After this many bad packets in a row, the rest is taken for noise.
 const MAX_BAD_PACKETS: u32 = 200;
 /// Lossy formats state their length only to a packet or two.
 const LOSSY_SLACK_FRAMES: u64 = 2304;
+/// A tag at the end of a file is no sound that was lost.
+const TRAILING_BYTES: u64 = 1024;
+
+/// What has been read from the file beside symphonia.
+#[derive(Default)]
+pub struct Known {
+    pub edit: Option<Edit>,
+    pub labels: Option<Labels>,
+    /// How much of the file is sound.
+    pub packet_bytes: Option<u64>,
+}
 
 pub struct CompressedDecoder {
     format: Box<dyn FormatReader>,
@@ -33,6 +43,7 @@ pub struct CompressedDecoder {
     frames_out: u64,
     bad_packets: u32,
     is_cut_short: bool,
+    unread_bytes: u64,
     /// How much shorter than stated a whole file may be. Nothing if the length is a guess.
     slack_frames: Option<u64>,
     /// In an MP3, what its tag says to cut from the end.
@@ -44,15 +55,16 @@ fn open_track(format: &dyn FormatReader) -> Result<(Box<dyn AudioDecoder>, u32)>
     let parameters = track.codec_params.as_ref().and_then(|parameters| parameters.audio());
     let codecs = symphonia::default::get_codecs();
     let codec = codecs.make_audio_decoder(parameters.context("its codec is unknown")?, &AudioDecoderOptions::default());
-    Ok((codec.map_err(|error| anyhow!("its codec cannot be decoded ({error}); convert it to {FORMATS}"))?, track.id))
+    Ok((codec.map_err(|error| anyhow!("its codec cannot be decoded ({error})"))?, track.id))
 }
 
 impl CompressedDecoder {
-    pub fn new(source: Box<dyn MediaSource>, edit: Option<Edit>) -> Result<Self> {
+    pub fn new(source: Box<dyn MediaSource>, known: Known) -> Result<Self> {
         let stream = MediaSourceStream::new(source, Default::default());
         let probed =
             symphonia::default::get_probe().probe(&Hint::new(), stream, Default::default(), Default::default());
-        let format = probed.map_err(|error| anyhow!("it is not {FORMATS}, or its header is damaged ({error})"))?;
+        let format =
+            probed.map_err(|error| anyhow!("its header is damaged, or of a kind that cannot be read ({error})"))?;
         let (codec, track_id) = open_track(&*format)?;
         let track = format.default_track(TrackType::Audio);
         let stated_frames = track.and_then(|track| track.num_frames).filter(|&frames| frames > 0);
@@ -76,21 +88,29 @@ impl CompressedDecoder {
             frames_out: 0,
             bad_packets: 0,
             is_cut_short: false,
+            unread_bytes: known.packet_bytes.unwrap_or(0),
             slack_frames,
             mp3_padding_frames: is_mp3.then(|| padding_frames.unwrap_or(0).into()),
         };
         let mut first = Vec::new();
         ensure!(decoder.next_packet(&mut first)?, "it holds no sound that can be decoded");
         decoder.first = first;
-        if ["aiff", "wave"].contains(&container) {
-            decoder.description.labels = Labels::None;
+        // ALAC has a layout of its own, and PCM gets one that is made up.
+        match known.labels {
+            Some(labels) if !decoder.is_alac() => decoder.description.labels = labels,
+            None if ["aiff", "caf"].contains(&container) => decoder.description.labels = Labels::None,
+            _ => {}
         }
-        if let Some(edit) = edit {
+        if let Some(edit) = known.edit {
             let frames = |seconds: f64| (seconds * f64::from(decoder.description.rate_hz)).round() as u64;
             (decoder.frames_to_skip, decoder.frame_limit) = (frames(edit.skip_s), edit.length_s.map(frames));
             decoder.description.stated_frames = decoder.frame_limit;
         }
         Ok(decoder)
+    }
+
+    pub fn is_alac(&self) -> bool {
+        self.codec.codec_info().short_name == "alac"
     }
 
     /// False at the end.
@@ -115,6 +135,7 @@ impl CompressedDecoder {
             }
             match self.codec.decode(&packet) {
                 Ok(audio) => {
+                    self.unread_bytes = self.unread_bytes.saturating_sub(packet.data.len() as u64);
                     let (rate_hz, channels) = (audio.spec().rate(), audio.spec().channels());
                     if self.description.rate_hz == 0 {
                         let labels = if let Channels::Positioned(bits) = channels {
@@ -135,7 +156,7 @@ impl CompressedDecoder {
                 Err(Error::DecodeError(_) | Error::IoError(_)) => {
                     (bad_in_a_row, self.bad_packets) = (bad_in_a_row + 1, self.bad_packets + 1);
                 }
-                Err(error) => bail!("it cannot be decoded ({error}); convert it to WAV or FLAC"),
+                Err(error) => bail!("it cannot be decoded ({error})"),
             }
         }
         self.is_cut_short = true;
@@ -168,7 +189,14 @@ impl Decoder for CompressedDecoder {
         let stated = self.description.stated_frames.zip(self.slack_frames);
         let is_short = stated.map_or(self.is_cut_short, |(stated, slack)| self.frames_out + slack < stated);
         match self.bad_packets {
-            0 => is_short.then(|| "it is truncated or damaged, and ends early".to_owned()),
+            0 if is_short => {
+                Some("it is truncated or damaged, or its rate or channels change, and it ends early".into())
+            }
+            0 if self.unread_bytes > TRAILING_BYTES => Some(format!(
+                "its rate or channels change, or it has other data: {} bytes cannot be decoded",
+                self.unread_bytes
+            )),
+            0 => None,
             count => Some(format!("it is damaged: {count} packets cannot be decoded")),
         }
     }

@@ -3,18 +3,25 @@
 pub mod channels;
 mod compressed;
 mod decoder;
+mod ffmpeg;
 mod mp4_edit;
+mod open;
+mod signature;
+mod stated_layout;
 pub mod wav_in;
 mod writer;
 
-use std::io::{self, Cursor, Read, Seek};
+use std::io;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 pub use decoder::{Decoder, Description};
 pub use mp4_edit::find as find_mp4_edit;
+pub(crate) use signature::is_wav;
 pub use writer::{AudioWriter, Container};
+
+use open::{open_file, open_stream};
 
 pub struct AudioReader {
     pub description: Description,
@@ -46,44 +53,4 @@ impl AudioReader {
         }
         Ok(!samples.is_empty())
     }
-}
-
-pub(crate) fn is_wav(start: &[u8]) -> bool {
-    matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && start.get(8..12) == Some(b"WAVE")
-}
-
-fn read_start(source: &mut impl Read) -> Result<Vec<u8>> {
-    let mut start = Vec::new();
-    source.take(12).read_to_end(&mut start)?;
-    ensure!(!start.is_empty(), "it is empty");
-    Ok(start)
-}
-
-fn open_stream(mut source: impl Read + Send + Sync + 'static) -> Result<Box<dyn Decoder>> {
-    let start = read_start(&mut source)?;
-    let is_wav = is_wav(&start);
-    let whole = Cursor::new(start).chain(source);
-    if is_wav {
-        let decoder = wav_in::WavDecoder::new(whole)?
-            .context("compressed WAV cannot be piped; pipe PCM or float, or name a file")?;
-        return Ok(Box::new(decoder));
-    }
-    Ok(Box::new(compressed::CompressedDecoder::new(Box::new(symphonia::core::io::ReadOnlySource::new(whole)), None)?))
-}
-
-fn open_file(path: &Path) -> Result<Box<dyn Decoder>> {
-    let mut file = crate::reading::open(path)?;
-    if !file.metadata()?.is_file() {
-        return open_stream(file);
-    }
-    let start = read_start(&mut file)?;
-    file.rewind()?;
-    if is_wav(&start)
-        && let Some(decoder) = wav_in::WavDecoder::new(file.try_clone()?)?
-    {
-        return Ok(Box::new(decoder));
-    }
-    let edit = if start.get(4..8) == Some(b"ftyp") { find_mp4_edit(&mut file) } else { None };
-    file.rewind()?;
-    Ok(Box::new(compressed::CompressedDecoder::new(Box::new(file), edit)?))
 }
