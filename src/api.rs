@@ -85,6 +85,6 @@ impl DerefMut for Renderer {
 
 /// Reads any file that the daemon's `eq` setting takes, such as an AutoEQ preset.
 pub fn read_equalizer(path: impl AsRef<Path>) -> Result<Equalizer, Error> {
-    let correction = equalizer::read(path.as_ref()).map_err(Error::new)?;
-    Ok(Equalizer::from_correction(correction))
+    let preset = equalizer::read(path.as_ref()).map_err(Error::new)?;
+    Ok(Equalizer::from_correction(preset.correction))
 }

@@ -25,6 +25,8 @@ pub struct RoutingStatus {
     /// Nothing while no sound server runs.
     pub backend: Option<Backend>,
     pub route: Option<Route>,
+    /// What the desktop calls the output.
+    pub description: Option<String>,
     pub has_own_sink: bool,
     pub is_default: bool,
     pub is_linked: bool,

@@ -19,7 +19,7 @@ use super::waker::{Waker, wait};
 use super::{connect, state_file};
 use crate::clock::now_s;
 use crate::config::{Backend, Capture};
-use crate::routing::{Action, Desktop, Event, OwnSink, Problem, SinkSupport, State, Wishes, plan};
+use crate::routing::{Action, Desktop, Event, OwnSink, Problem, Sink, SinkSupport, State, Wishes, plan};
 
 pub const HEARTBEAT: Duration = Duration::from_secs(2);
 const BUSY_TICK: Duration = Duration::from_millis(50);
@@ -256,7 +256,11 @@ impl Worker {
             (Some(Problem::NotLinked(_)), Some(failure)) => Some(failure),
             (problem, _) => problem.map(Problem::to_string),
         };
+        let is_output = |sink: &&Sink| self.state.route().is_some_and(|route| route.output == sink.id);
         let status = RoutingStatus {
+            description: desktop
+                .and_then(|desktop| desktop.sinks.iter().find(is_output))
+                .map(|sink| sink.description.clone()),
             backend: session.map(Session::backend),
             route: self.state.route().cloned(),
             has_own_sink: desktop.is_some_and(|desktop| desktop.own_sinks.contains(&OwnSink::Stereo)),

@@ -102,7 +102,7 @@ fn room(assets: &Assets, settings: &Settings) -> Result<String> {
 }
 
 fn equalizer(assets: &Assets, settings: &Settings) -> Result<String> {
-    let correction = assets.correction(settings.eq.as_deref())?;
+    let correction = assets.preset(settings.eq.as_deref())?.map(|preset| preset.correction.clone());
     Ok(if correction.is_some() { "loads" } else { "none" }.into())
 }
 

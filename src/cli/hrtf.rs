@@ -11,7 +11,7 @@ use outhead_engine::hrtf::measurements::HoldsRoom;
 use outhead_engine::hrtf::{HeadModel, builtin};
 use outhead_formats::room::{self, Order, RoomFile};
 use outhead_formats::sofa::Sofa;
-use outhead_formats::{describe_head, read_sofa};
+use outhead_formats::{MIRRORED, describe_head, read_sofa};
 
 use super::report::print_rows;
 
@@ -80,6 +80,9 @@ fn describe(file: &Path) -> Result<()> {
     };
     let (count, taps, rate_hz) = (measurements.directions.len(), measurements.taps, measurements.rate_hz);
     let head = measurements.select().and_then(HeadModel::new).with_context(|| describe_head(file))?;
+    if head.is_mirrored {
+        log::warn!("{}: {MIRRORED}", describe_head(file));
+    }
     let used = &head.measurements().directions;
     let [lowest, highest] = [f32::min, f32::max]
         .map(|pick| used.iter().map(|&direction| elevation_deg(direction)).reduce(pick).unwrap_or(0.0).round() + 0.0);

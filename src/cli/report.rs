@@ -51,7 +51,7 @@ pub fn print_rows<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -
     Ok(())
 }
 
-#[cfg(not(all(feature = "plots", feature = "terminal", feature = "tray")))]
+#[cfg(not(all(feature = "headphones", feature = "plots", feature = "terminal", feature = "tray")))]
 pub fn missing_feature(feature: &str) -> anyhow::Error {
     anyhow::anyhow!(
         "this outhead was built without its \"{feature}\" feature; install the package, or build it with the default features"

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Result;
-use outhead_engine::dsp::equalizer::Correction;
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::engine::{Recipe, Sound};
 use outhead_engine::hrtf::HeadModel;
+use outhead_formats::equalizer::{self, Preset};
 use outhead_formats::pose_log::PoseTrack;
 use outhead_formats::room::{self, Order, RoomFile};
-use outhead_formats::{equalizer, load_head};
+use outhead_formats::{MIRRORED, load_head};
 use outhead_tracker::Spec;
 
 use super::{Setting, Settings};
@@ -42,15 +42,19 @@ fn version(path: Option<&Path>, order: &Order) -> Version {
 pub struct LoadedFiles {
     pub head: Option<Arc<HeadModel>>,
     pub room: Option<Arc<RoomFile>>,
-    pub correction: Option<Arc<Correction>>,
+    pub preset: Option<Arc<Preset>>,
 }
 
 impl LoadedFiles {
     /// What is doubtful about them, though they play.
     pub fn warnings(&self) -> Vec<String> {
-        let Some(room) = &self.room else { return Vec::new() };
-        let mut warnings = room.warnings.clone();
-        if room.has_correction && self.correction.is_some() {
+        let mut warnings = Vec::new();
+        if self.head.as_ref().is_some_and(|head| head.is_mirrored) {
+            warnings.push(format!("the head: {MIRRORED}"));
+        }
+        warnings.extend(self.room.iter().flat_map(|room| room.warnings.clone()));
+        warnings.extend(self.preset.iter().flat_map(|preset| preset.warnings.clone()));
+        if self.room.as_ref().is_some_and(|room| room.has_correction) && self.preset.is_some() {
             warnings.push(
                 "the room seems to be from Impulcifer, which corrects the headphones itself, so eq corrects them twice; set eq to none unless you made the room without that".into(),
             );
@@ -72,7 +76,8 @@ impl LoadedFiles {
     pub fn recipe(&self, sound: Sound, fallback: impl FnOnce() -> Result<Arc<HeadModel>>) -> Result<Recipe> {
         let recipe = Recipe::new(sound, self.head.clone().map_or_else(fallback, Ok)?);
         let measured_room = self.room.as_ref().map(|file| Arc::clone(&file.room));
-        Ok(Recipe { measured_room, correction: self.correction.clone(), ..recipe })
+        let correction = self.preset.as_ref().map(|preset| Arc::new(preset.correction.clone()));
+        Ok(Recipe { measured_room, correction, ..recipe })
     }
 }
 
@@ -98,10 +103,14 @@ impl<T> Cache<T> {
             return Ok(loaded);
         }
         // The lock is not held meanwhile, so that a slow file delays nobody else.
-        let loaded = Arc::new(load()?);
+        Ok(self.keep(version, load()?))
+    }
+
+    fn keep(&self, version: Version, loaded: T) -> Arc<T> {
+        let loaded = Arc::new(loaded);
         self.entries().retain(|_, entry| entry.strong_count() > 0);
         self.entries().insert(version, Arc::downgrade(&loaded));
-        Ok(loaded)
+        loaded
     }
 }
 
@@ -109,7 +118,7 @@ impl<T> Cache<T> {
 pub struct Assets {
     heads: Cache<HeadModel>,
     rooms: Cache<RoomFile>,
-    corrections: Cache<Correction>,
+    presets: Cache<Preset>,
 }
 
 impl Assets {
@@ -122,8 +131,19 @@ impl Assets {
         self.rooms.get(version(Some(path), order), || room::read(path, order)).map(Some)
     }
 
-    pub fn correction(&self, path: Option<&Path>) -> Result<Option<Arc<Correction>>> {
-        path.map(|path| self.corrections.get(version(Some(path), &Order::Auto), || equalizer::read(path))).transpose()
+    /// It is read every time, since a file that it includes may have changed.
+    pub fn preset(&self, path: Option<&Path>) -> Result<Option<Arc<Preset>>> {
+        let Some(path) = path else { return Ok(None) };
+        let (version, preset) = (version(Some(path), &Order::Auto), equalizer::read(path)?);
+        match self.presets.peek(&version) {
+            Some(known) if *known == preset => return Ok(Some(known)),
+            _ if preset.has_corner_shelf => log::info!(
+                "{}: Fc of LS and HS with a width is a corner, as in Equalizer APO; LSC and HSC mean the midpoint",
+                path.display()
+            ),
+            _ => {}
+        }
+        Ok(Some(self.presets.keep(version, preset)))
     }
 
     /// Those of the settings' files that somebody holds. It reads none.
@@ -131,7 +151,7 @@ impl Assets {
         LoadedFiles {
             head: self.heads.peek(&version(settings.hrtf.as_deref(), &Order::Auto)),
             room: self.rooms.peek(&version(settings.room_file.as_deref(), &settings.room_order)),
-            correction: self.corrections.peek(&version(settings.eq.as_deref(), &Order::Auto)),
+            preset: self.presets.peek(&version(settings.eq.as_deref(), &Order::Auto)),
         }
     }
 
@@ -140,7 +160,7 @@ impl Assets {
         let outcomes = [
             self.head(settings.hrtf.as_deref()).map(|head| files.head = Some(head)),
             self.room(settings).map(|room| files.room = room),
-            self.correction(settings.eq.as_deref()).map(|correction| files.correction = correction),
+            self.preset(settings.eq.as_deref()).map(|preset| files.preset = preset),
         ];
         outcomes.into_iter().filter_map(Result::err).collect()
     }
@@ -151,7 +171,7 @@ impl Assets {
         match setting {
             Setting::Hrtf(path) => files.head = Some(self.head(path.as_deref())?),
             Setting::RoomFile(_) | Setting::RoomOrder(_) => files.room = self.room(settings)?,
-            Setting::Eq(path) => files.correction = self.correction(path.as_deref())?,
+            Setting::Eq(path) => files.preset = self.preset(path.as_deref())?,
             Setting::Tracker(_) => check_tracker(settings)?,
             _ => {}
         }
@@ -178,7 +198,7 @@ impl Assets {
     pub fn check_files(&self, settings: &Settings) -> Result<LoadedFiles> {
         check_tracker(settings)?;
         let head = settings.hrtf.as_deref().map(|path| self.head(Some(path))).transpose()?;
-        Ok(LoadedFiles { head, room: self.room(settings)?, correction: self.correction(settings.eq.as_deref())? })
+        Ok(LoadedFiles { head, room: self.room(settings)?, preset: self.preset(settings.eq.as_deref())? })
     }
 }
 

@@ -19,6 +19,9 @@ pub struct Status {
     pub backend: Option<String>,
     /// Nothing while the headphones are away.
     pub output: Option<String>,
+    /// What the desktop calls it.
+    #[serde(default)]
+    pub output_description: Option<String>,
     /// A filter that we play through on the way to the output.
     #[serde(default)]
     pub filter: Option<String>,

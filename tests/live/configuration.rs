@@ -74,3 +74,40 @@ fn rooms_change_without_a_click_belong_to_profiles_and_outlast_a_refusal() {
     desktop.wait_for_status("/warnings", serde_json::json!([]), 3.0);
     assert_has(&desktop.read("config/outhead/config.toml"), &["[profiles.headphones]", "mirrored.wav"]);
 }
+
+#[cfg(feature = "headphones")]
+#[test]
+fn headphones_are_suggested_and_corrected_by_name_with_or_without_the_daemon() {
+    let (desktop, server) = (Desktop::new(2048), autoeq::AutoEq::start());
+    desktop.add_sink_with(
+        "sony",
+        "node.description=\"LE_WH-1000XM5\" device.form-factor=headphone audio.position=[FL,FR]",
+    );
+    desktop.configure("output = 'sony'");
+    let headphones = |line: &str| {
+        succeed(desktop.command(&format!("outhead headphones {line}")).env("OUTHEAD_AUTOEQ_URL", &server.url))
+    };
+    assert!(headphones("search").starts_with("Sony WH-1000XM5"));
+    let mut daemon = desktop.daemon("");
+    let _player = desktop.play("outhead", &centred_noise());
+    let before_db = level_db(&desktop.listen("sony"));
+    assert!(headphones("search").starts_with("Sony WH-1000XM5") && desktop.status()["eq"] == "none");
+    headphones("use Sony WH-1000XM5");
+    assert_near(level_db(&desktop.listen("sony")) - before_db, autoeq::PREAMP_DB, 0.3);
+    daemon.end_with(rustix::process::Signal::TERM);
+    headphones("use Sennheiser HD 650");
+    let config = desktop.read("config/outhead/config.toml");
+    assert!(config.split_once("[profiles.sony]").unwrap().1.contains("HD 650") && !config.contains("XM5"), "{config}");
+}
+
+#[test]
+fn a_change_to_an_included_file_plays() {
+    let desktop = Desktop::new(2048);
+    desktop.write("eq.txt", "Channel: L\nInclude: part.txt\nGraphicEQ: 100 0");
+    desktop.write("part.txt", "Preamp: -3 dB");
+    let _daemon = desktop.daemon("--room off --eq eq.txt");
+    let _player = desktop.play("outhead", &centred_noise());
+    assert_near(balance_db(&desktop.listen("headphones")), 3.0, 0.3);
+    desktop.write("part.txt", "Preamp: -9 dB");
+    wait_until("the change plays", 5.0, || (balance_db(&desktop.listen("headphones")) - 9.0).abs() < 0.3);
+}

@@ -1,19 +1,15 @@
 //! What heads and rooms share of SOFA: HDF5 variables, attributes and coordinates.
 
 use std::fmt::Display;
-use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use glam::Vec3A;
 use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, SliceInfo};
 use outhead_engine::geometry::direction;
 
-pub fn is_hdf5(path: &Path) -> Result<bool> {
-    let mut start = Vec::new();
-    crate::reading::open_ordinary(path)?.take(4096 + 8).read_to_end(&mut start)?;
-    Ok([0, 512, 1024, 2048, 4096].iter().any(|&at| start.get(at..at + 4) == Some(b"\x89HDF")))
+pub fn is_hdf5(start: &[u8]) -> bool {
+    [0, 512, 1024, 2048, 4096].iter().any(|&at| start.get(at..at + 4) == Some(b"\x89HDF"))
 }
 
 /// The reader can panic on a damaged file.

@@ -7,16 +7,16 @@ use hdf5_reader::Hdf5File;
 use outhead_engine::hrtf::HeadModel;
 
 use crate::hdf5::is_hdf5;
-use crate::reading::read_limited;
+use crate::reading::{read_limited, read_start};
 use crate::sofa::{self, Sofa};
 
-pub(crate) const MIRRORED: &str = "it seems mirrored: sound from the left reaches its right ear earlier and louder, so left and right are heard exchanged";
+pub const MIRRORED: &str = "it seems mirrored: sound from the left reaches its right ear earlier and louder, so left and right are heard exchanged";
 
 pub fn read_sofa(path: &Path) -> Result<Sofa> {
     let read = || {
         // A large file of another kind is refused before it is read.
         if path.is_file() {
-            ensure!(is_hdf5(path)?, "not a SOFA file: it does not begin like HDF5");
+            ensure!(is_hdf5(&read_start(path)?), "not a SOFA file: it does not begin like HDF5");
             let file_bytes = path.metadata()?.len();
             if file_bytes > sofa::MAX_HELD_BYTES {
                 return sofa::parse_with(|options| Hdf5File::open_with_options(path, options), file_bytes, None);

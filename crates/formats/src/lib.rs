@@ -8,9 +8,10 @@ mod hdf5;
 mod head;
 pub mod pose_log;
 mod reading;
+mod responses;
 pub mod room;
 pub mod safe_file;
 pub mod sofa;
 pub mod text;
 
-pub use head::{describe_head, load_head, read_sofa};
+pub use head::{MIRRORED, describe_head, load_head, read_sofa};

@@ -24,6 +24,13 @@ pub fn open_ordinary(path: &Path) -> Result<File> {
     open(path)
 }
 
+/// Enough of a file to know its kind.
+pub fn read_start(path: &Path) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    open_ordinary(path)?.take(4096 + 8).read_to_end(&mut start)?;
+    Ok(start)
+}
+
 pub fn read_limited(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
     let file = open_ordinary(path)?;
     let length = file.metadata()?.len();

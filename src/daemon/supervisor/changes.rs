@@ -89,6 +89,19 @@ impl Supervisor {
         Ok(mode.name())
     }
 
+    pub(super) fn watch_files(&self) {
+        let settings = &self.settings;
+        let named = [
+            Some(&self.layers.location.path),
+            settings.hrtf.as_ref(),
+            settings.room_file.as_ref(),
+            settings.eq.as_ref(),
+        ];
+        let preset = self.assets.loaded(settings).preset;
+        let included = preset.iter().flat_map(|preset| &preset.parts);
+        self.file_watcher.watch(named.into_iter().flatten().chain(included).cloned().collect());
+    }
+
     /// Hands the current settings to everything that goes by them.
     pub(super) fn apply_settings(&mut self, checked: LoadedFiles) {
         let earlier = std::mem::replace(&mut self.settings, self.layers.settings());
@@ -101,13 +114,7 @@ impl Supervisor {
             self.backend.commands.send(Command::Capture(settings.capture.clone()));
         }
         self.tracker.configure(&settings.source, settings.pose);
-        let files = [
-            Some(&self.layers.location.path),
-            settings.hrtf.as_ref(),
-            settings.room_file.as_ref(),
-            settings.eq.as_ref(),
-        ];
-        self.file_watcher.watch(files.into_iter().flatten().cloned().collect());
+        self.watch_files();
         self.loader.load(Job {
             route: self.loaded_route.clone(),
             settings: settings.clone(),

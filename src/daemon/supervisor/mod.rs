@@ -197,6 +197,7 @@ impl Supervisor {
             log::error!("{problem}");
         }
         self.file_problem = problem;
+        self.watch_files();
         self.update_warnings();
     }
 

@@ -33,6 +33,7 @@ impl Supervisor {
             version: env!("CARGO_PKG_VERSION").into(),
             backend: self.routing.backend.map(|backend| backend.name().into()),
             output: route.map(|route| route.output.name.clone()),
+            output_description: self.routing.description.clone(),
             filter: route.filter(|route| route.entry != route.output.name).map(|route| route.entry.clone()),
             in_call: self.routing.is_lent_to_call,
             profile: self.layers.profile_with(None).map(Into::into),

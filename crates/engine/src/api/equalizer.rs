@@ -4,7 +4,7 @@ use crate::dsp::equalizer::Correction;
 
 /// Headphone correction at minimum phase, which adds no delay.
 ///
-/// Its level is lowered so that it boosts no frequency. Filters above half the sample rate are left out.
+/// Its level is lowered so that it boosts no audible frequency. Filters above half the sample rate are left out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Equalizer(pub(super) Correction);
 

@@ -22,6 +22,8 @@ pub enum Width {
     Octaves(f64),
     /// A shelf's slope S, where 1 is the steepest without overshoot.
     Slope(f64),
+    /// A low-pass or a high-pass of 6 dB an octave, which has no width.
+    FirstOrder,
 }
 
 /// A filter at no particular sample rate. A shelf's frequency is its midpoint.
@@ -53,6 +55,11 @@ impl Design {
             Width::Q(q) => sin / (2.0 * q),
             Width::Octaves(octaves) => sin * (0.5 * LN_2 * octaves * angle / sin).min(20.0).sinh(),
             Width::Slope(slope) => 0.5 * sin * ((g + 1.0 / g) * (1.0 / slope - 1.0) + 2.0).sqrt(),
+            Width::FirstOrder => {
+                let pole = cos / (1.0 + sin);
+                let b = if self.shape == Shape::HighPass { [1.0 + pole, -1.0 - pole] } else { [1.0 - pole; 2] };
+                return Biquad { b: [0.5 * b[0], 0.5 * b[1], 0.0], a: [-pole, 0.0] };
+            }
         };
         let poles = [1.0 + alpha, -2.0 * cos, 1.0 - alpha];
         // A high shelf is a low shelf with the frequency axis mirrored.

@@ -6,11 +6,14 @@ use super::biquad::{Biquad, Design, Section, filter_pair};
 use super::block::Block;
 use super::frames::Timing;
 use super::minimum_phase::MinimumPhase;
+use super::pair_fft::PairFft;
 use super::simd::*;
-use super::{ease, energy};
+use super::{ease, energy, mean};
 
 /// Long enough to follow a 31-band curve at 30 Hz.
 const GRAPHIC_RESPONSE_S: f32 = 0.34;
+
+const AUDIBLE_HZ: std::ops::Range<f64> = 20.0..20_000.0;
 
 /// Points of (Hz, dB), sorted by frequency.
 pub type Curve = Vec<(f64, f64)>;
@@ -38,6 +41,21 @@ fn curve_db(curve: &Curve, hz: f64) -> f64 {
     }
 }
 
+/// The magnitudes of an impulse response, as finely as a graphic curve can be played.
+pub fn curve_of_response(response: &[f32], rate_hz: u32) -> Curve {
+    let points = ((GRAPHIC_RESPONSE_S * rate_hz as f32) as usize).next_power_of_two() / 2;
+    let mut fft = PairFft::new((2 * points).max(response.len()).next_power_of_two());
+    fft.input().iter_mut().step_by(2).zip(response).for_each(|(sample, tap)| *sample = *tap);
+    let mut spectrum = fft.new_spectrum();
+    dispatch!(best_level(), simd => fft.forward(simd, &mut spectrum));
+    let bins_per_point = spectrum.len() * LANES / points;
+    let point = |index: usize| {
+        let power = mean((0..bins_per_point).map(|bin| pair_at(&spectrum, index * bins_per_point + bin)[0].norm_sqr()));
+        (index as f64 * f64::from(rate_hz) / (2 * points) as f64, 10.0 * f64::from(power).max(1e-10).log10())
+    };
+    (1..points).map(point).collect()
+}
+
 fn fits(filter: &Design, rate_hz: u32) -> bool {
     filter.frequency_hz < 0.5 * f64::from(rate_hz)
 }
@@ -51,33 +69,42 @@ impl EarCorrection {
         self.curves.iter().map(|curve| curve_db(curve, hz)).sum()
     }
 
-    /// The highest gain anywhere, preamp included.
-    fn peak_db(&self, rate_hz: u32) -> f64 {
+    /// The gain at each frequency, preamp included.
+    fn gains_db(&self, frequencies_hz: impl Iterator<Item = f64>, rate_hz: u32) -> impl Iterator<Item = f64> {
         let biquads = self.biquads(rate_hz);
-        let sweep = (0..1500).map(|step| 5.0 * 2f64.powf(f64::from(step) / 96.0));
+        frequencies_hz.map(move |hz| {
+            let parametric: f64 = biquads.iter().map(|biquad| biquad.gain_at(hz, rate_hz)).product();
+            self.preamp_db + 20.0 * parametric.log10() + self.graphic_db(hz)
+        })
+    }
+
+    /// The highest gain that can be heard. Music has next to nothing beyond that, and the limiter guards it.
+    fn peak_db(&self, rate_hz: u32) -> f64 {
+        let sweep = (0..960).map(|step| AUDIBLE_HZ.start * 2f64.powf(f64::from(step) / 96.0));
         let centres = self.filters.iter().map(|filter| filter.frequency_hz);
         let corners = self.curves.iter().flatten().map(|point| point.0);
-        let gains_db = sweep.chain(centres).chain(corners).filter(|&hz| hz < 0.5 * f64::from(rate_hz)).map(|hz| {
-            let parametric: f64 = biquads.iter().map(|biquad| biquad.gain_at(hz, rate_hz)).product();
-            20.0 * parametric.log10() + self.graphic_db(hz)
-        });
-        self.preamp_db + gains_db.fold(f64::NEG_INFINITY, f64::max)
+        let is_audible = |hz: &f64| AUDIBLE_HZ.contains(hz) && *hz < 0.5 * f64::from(rate_hz);
+        self.gains_db(sweep.chain(centres).chain(corners).filter(is_audible), rate_hz).fold(f64::NEG_INFINITY, f64::max)
     }
 }
 
 impl Correction {
-    /// The cut on top of the file's preamp that keeps both ears at or under 0 dB everywhere.
+    /// The cut on top of the file's preamp that keeps both ears at or under 0 dB at every audible frequency.
     pub fn headroom_db(&self, rate_hz: u32) -> f64 {
         self.ears.iter().map(|ear| ear.peak_db(rate_hz)).fold(0.0, f64::max)
     }
 
     /// The gain at 1 kHz in the quieter ear, which is about what the correction does to loudness.
     pub fn midrange_db(&self, rate_hz: u32) -> f64 {
-        let gains_db = self.ears.iter().map(|ear| {
-            let parametric: f64 = ear.biquads(rate_hz).iter().map(|biquad| biquad.gain_at(1e3, rate_hz)).product();
-            ear.preamp_db + 20.0 * parametric.log10() + ear.graphic_db(1e3)
-        });
-        gains_db.fold(f64::INFINITY, f64::min) - self.headroom_db(rate_hz)
+        self.response_db(&[1e3], rate_hz).into_iter().flatten().fold(f64::INFINITY, f64::min)
+    }
+
+    /// What is played for each ear.
+    pub fn response_db(&self, frequencies_hz: &[f64], rate_hz: u32) -> [Vec<f64>; 2] {
+        let headroom_db = self.headroom_db(rate_hz);
+        self.ears
+            .each_ref()
+            .map(|ear| ear.gains_db(frequencies_hz.iter().copied(), rate_hz).map(|db| db - headroom_db).collect())
     }
 
     /// The frequencies of the filters that are left out at this rate.

@@ -13,9 +13,10 @@ use outhead_engine::engine::Layout;
 use outhead_engine::geometry::wrap_deg;
 use outhead_engine::hrtf::sides::onsets;
 
+use super::RoomFile;
 use super::sofa_geometry::{Row, has_turning_head, rows};
-use super::{RoomFile, check_size};
 use crate::hdf5::{global_text, is_plausible, read as read_values, responses, small_variable, with_file};
+use crate::responses::check_size;
 
 const MAX_RESPONSES: u64 = 200_000;
 /// A block is unpacked whole, however little of it is wanted.

@@ -1,19 +1,16 @@
 //! Rooms in one WAV file: HeSuVi, Impulcifer, ASH and true stereo.
 
-use std::io::BufReader;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, ensure};
 use outhead_engine::brir::{Loudspeaker, MeasuredRoom, Response};
 use outhead_engine::dsp::peak;
 use outhead_engine::geometry::direction;
 use outhead_engine::hrtf::sides::onsets;
 
+use super::RoomFile;
 use super::order::{Assignment, Order, POSITIONS};
-use super::{RoomFile, check_size};
-use crate::audio::Decoder;
-use crate::audio::wav_in::WavDecoder;
-use crate::reading::open_ordinary;
+use crate::responses::{ResponseFile, Wav};
 use crate::text::Text;
 
 const MAX_CHANNELS: usize = 32;
@@ -23,17 +20,9 @@ const CLEAR_DIFFERENCE_S: f32 = 150e-6;
 /// Impulcifer writes 32-bit whole numbers, and never so little. ASH may write them too, but has names of its own.
 const SHORTEST_IMPULCIFER_S: f32 = 0.1;
 
-struct Wav {
-    channels: Vec<Vec<f32>>,
-    rate_hz: u32,
-    is_32_bit_integer: bool,
-}
-
 fn read_channels(path: &Path, order: &Order) -> Result<Wav> {
-    let decoder = WavDecoder::unchecked(BufReader::new(open_ordinary(path)?))?;
-    let mut decoder = decoder.context("its samples are compressed; save it as PCM or float")?;
-    let description = decoder.description();
-    let (count, rate_hz) = (description.channel_count, description.rate_hz);
+    let file = ResponseFile::open(path)?;
+    let count = file.channel_count();
     ensure!(
         count > 2,
         "it has {}, which is one filter for each ear and not a room; a room has at least 4, for two loudspeakers. If it corrects headphones, set it as eq",
@@ -44,27 +33,12 @@ fn read_channels(path: &Path, order: &Order) -> Result<Wav> {
         matches!(count, 4 | 7) || count >= 14 && count.is_multiple_of(2) || order.assign(count).is_some(),
         "no kind of room has {count} channels: true stereo has 4, HeSuVi 7 or 14, and Impulcifer and ASH 16; for another, list its loudspeakers in room-order"
     );
-    check_size(description.stated_frames.unwrap_or(0), rate_hz)?;
-    let (mut channels, mut block) = (vec![Vec::<f32>::new(); count], Vec::new());
-    loop {
-        decoder.decode(&mut block)?;
-        if block.is_empty() {
-            break;
-        }
-        for (index, channel) in channels.iter_mut().enumerate() {
-            channel.extend(block[index..].iter().step_by(count));
-        }
-        check_size(channels[0].len() as u64, rate_hz)?;
-    }
-    if let Some(damage) = decoder.damage() {
-        bail!("{damage}");
-    }
-    ensure!(channels.iter().flatten().all(|sample| sample.is_finite()), "it holds a value that is not a number");
+    let mut wav = file.read()?;
     // Seven channels are the left half of a symmetric set.
     if count == 7 {
-        channels.extend_from_within(..);
+        wav.channels.extend_from_within(..);
     }
-    Ok(Wav { channels, rate_hz, is_32_bit_integer: decoder.is_32_bit_integer })
+    Ok(wav)
 }
 
 impl Wav {
