@@ -23,6 +23,9 @@ mod clock;
 
 mod config;
 
+#[cfg(feature = "headphones")]
+mod headphones;
+
 mod routing;
 
 mod audio;

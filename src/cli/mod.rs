@@ -11,6 +11,8 @@ mod devices;
 mod doctor;
 mod flags;
 mod head_source;
+#[cfg(feature = "headphones")]
+mod headphones;
 mod hrtf;
 mod manual;
 #[cfg(feature = "terminal")]
@@ -92,6 +94,15 @@ enum Command {
     /// Install or remove the systemd user service
     #[command(subcommand)]
     Service(service::Action),
+    /// Find the correction for your headphones by their name
+    #[cfg(feature = "headphones")]
+    Headphones(headphones::Arguments),
+    #[cfg(not(feature = "headphones"))]
+    #[command(hide = true)]
+    Headphones {
+        #[arg(allow_hyphen_values = true, hide = true)]
+        _ignored: Vec<String>,
+    },
     /// Describe a head or a measured room
     Hrtf(hrtf::Arguments),
     /// Run a binaural recording, or the current settings, through a model of hearing
@@ -142,6 +153,10 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Record(arguments) => record::run(&arguments),
         Command::Doctor(config) => doctor::run(&config.location()),
         Command::Service(action) => service::run(&action),
+        #[cfg(feature = "headphones")]
+        Command::Headphones(arguments) => headphones::run(&arguments),
+        #[cfg(not(feature = "headphones"))]
+        Command::Headphones { .. } => Err(report::missing_feature("headphones")),
         Command::Hrtf(arguments) => hrtf::run(&arguments),
         Command::Analyze(arguments) => analyze::run(&arguments),
         #[cfg(feature = "terminal")]

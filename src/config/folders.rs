@@ -25,3 +25,13 @@ pub fn config_home() -> PathBuf {
 pub fn state_folder() -> PathBuf {
     xdg_folder("XDG_STATE_HOME", ".local/state").join("outhead")
 }
+
+#[cfg(feature = "headphones")]
+pub fn cache_folder() -> PathBuf {
+    xdg_folder("XDG_CACHE_HOME", ".cache").join("outhead")
+}
+
+#[cfg(feature = "headphones")]
+pub fn data_folder() -> PathBuf {
+    xdg_folder("XDG_DATA_HOME", ".local/share").join("outhead")
+}

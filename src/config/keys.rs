@@ -182,7 +182,7 @@ pub const EQ: Key = Key {
     name: "eq",
     group: Group::Sound,
     kind: Kind::File,
-    help: "Headphone correction: an Equalizer APO or AutoEQ file, or none",
+    help: "Headphone correction: an AutoEQ, Equalizer APO or EasyEffects file, or none",
     get: |s| path_text(s.eq.as_deref(), "none"),
     parse: |text, folder| Ok(Setting::Eq(path(text, "none", folder)?)),
 };

@@ -8,6 +8,9 @@ mod audio_files;
 mod commands;
 mod correction;
 mod cues;
+mod film_sound;
+#[cfg(feature = "headphones")]
+mod headphones;
 mod hearing;
 mod levels;
 mod library;

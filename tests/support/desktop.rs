@@ -113,6 +113,8 @@ impl Desktop {
             ("ALSA_CONFIG_PATH", "alsa.conf"),
         ];
         command.envs(folders.map(|(name, folder)| (name, self.path(folder)))).env("LANG", "C.UTF-8");
+        // No test may reach the real server. This is no address at all.
+        command.env("OUTHEAD_AUTOEQ_URL", "unset:");
         command.envs([
             ("DBUS_SESSION_BUS_ADDRESS", self.bus_address("session")),
             ("DBUS_SYSTEM_BUS_ADDRESS", self.bus_address("system")),

@@ -2,6 +2,7 @@
 // Each of them uses only some of it.
 #![allow(dead_code)]
 
+pub mod autoeq;
 pub mod bluez;
 pub mod damage;
 pub mod desktop;
