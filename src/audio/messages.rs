@@ -27,6 +27,8 @@ pub struct RoutingStatus {
     pub route: Option<Route>,
     /// What the desktop calls the output.
     pub description: Option<String>,
+    /// Every device, by its name in profiles and by its description.
+    pub outputs: Vec<(String, String)>,
     pub has_own_sink: bool,
     pub is_default: bool,
     pub is_linked: bool,

@@ -257,7 +257,9 @@ impl Worker {
             (problem, _) => problem.map(Problem::to_string),
         };
         let is_output = |sink: &&Sink| self.state.route().is_some_and(|route| route.output == sink.id);
+        let devices = desktop.iter().flat_map(|desktop| &desktop.sinks).filter(|sink| !sink.is_filter);
         let status = RoutingStatus {
+            outputs: devices.map(|sink| (sink.id.profile_name(), sink.description.clone())).collect(),
             description: desktop
                 .and_then(|desktop| desktop.sinks.iter().find(is_output))
                 .map(|sink| sink.description.clone()),

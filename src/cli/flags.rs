@@ -111,8 +111,10 @@ fn flag_for(key: &'static Key) -> Arg {
     let flag = Arg::new(key.name).long(key.name).help(help).help_heading(heading);
     match key.kind {
         Kind::Switch => flag.value_name("BOOL").num_args(0..=1).default_missing_value("true"),
-        Kind::File => flag.value_name("FILE").value_hint(clap::ValueHint::FilePath),
-        Kind::Text(name) => flag.value_name(name).allow_negative_numbers(true),
+        Kind::File(_) => flag.value_name("FILE").value_hint(clap::ValueHint::FilePath),
+        Kind::Text(name) | Kind::Choice(name, _) | Kind::Range(name, _) => {
+            flag.value_name(name).allow_negative_numbers(true)
+        }
     }
 }
 

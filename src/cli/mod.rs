@@ -28,6 +28,8 @@ mod terminal;
 mod trackers;
 #[cfg(feature = "tray")]
 mod tray;
+mod voice;
+mod window;
 
 use std::process::ExitCode;
 
@@ -77,6 +79,10 @@ enum Command {
     Recenter,
     /// Learn how the tracker sits on the head, and save that in the output's profile
     Calibrate,
+    /// Open the window
+    Window,
+    /// Play a test voice from straight ahead through the daemon, for a minute
+    Voice,
     /// Watch and control the daemon in the terminal
     #[cfg_attr(not(feature = "terminal"), command(hide = true))]
     Monitor,
@@ -148,6 +154,8 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Tray => tray::run(),
         #[cfg(not(feature = "tray"))]
         Command::Tray => Err(report::missing_feature("tray")),
+        Command::Window => window::run(),
+        Command::Voice => voice::run(),
         Command::Devices => devices::run(),
         Command::Trackers(arguments) => trackers::run(&arguments),
         Command::Record(arguments) => record::run(&arguments),

@@ -9,6 +9,7 @@ use outhead_engine::engine::{Choice, Mode};
 use outhead_formats::text::printable;
 use zbus::blocking::MessageIterator;
 
+use super::window;
 use crate::config::keys::MODE;
 use crate::daemon::bus::NAME;
 use crate::daemon::bus::client::Client;
@@ -20,6 +21,7 @@ enum Action {
     Toggle,
     Recenter,
     SetMode(Mode),
+    OpenWindow,
     Quit,
 }
 
@@ -92,6 +94,8 @@ impl ksni::Tray for Tray {
                 .collect(),
         };
         vec![
+            StandardItem { label: "Open Window".into(), activate: asking(Action::OpenWindow), ..Default::default() }
+                .into(),
             CheckmarkItem {
                 label: "On".into(),
                 checked: self.is_on(),
@@ -139,6 +143,10 @@ fn carry_out(action: Action, client: &Client) -> Result<()> {
         Action::Refresh | Action::Quit => {}
         Action::Toggle => {
             client.toggle()?;
+        }
+        Action::OpenWindow => {
+            let mut child = window::command().spawn().map_err(|error| anyhow!(window::explain(&error)))?;
+            std::thread::spawn(move || child.wait());
         }
         Action::Recenter => client.recenter()?,
         Action::SetMode(mode) => client.set(MODE.name, mode.name())?,

@@ -1,17 +1,19 @@
-//! Every setting, once. Flags, `get`, `set`, `status` and the file all go by this table.
+//! Every setting, once. Flags, `get`, `set`, `status`, the file and the window all go by this table.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS, TIMBRES};
-use outhead_engine::engine::{Choice, Layout};
+use outhead_engine::engine::{Choice, Layout, Mode, PanLaw, Room};
 use outhead_formats::room::Order;
 use outhead_formats::text::quoted;
 use outhead_tracker::Spec;
+use outhead_tracker::protocols::osc::Preset;
 use serde_json::Value;
 
 use super::values::*;
-use super::{Setting, Settings};
+use super::{Backend, DefaultLayout, DeviceKind, Setting, Settings};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Group {
@@ -20,16 +22,22 @@ pub enum Group {
     Tracking,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+type Names = fn() -> Vec<&'static str>;
+
+/// The texts are what the help calls the value.
 pub enum Kind {
     Switch,
-    File,
-    /// With what the help calls it.
+    /// With the words that it takes in place of a file.
+    File(Names),
+    Choice(&'static str, Names),
+    Range(&'static str, RangeInclusive<f32>),
     Text(&'static str),
 }
 
 pub struct Key {
     pub name: &'static str,
+    /// What a window calls it.
+    pub title: &'static str,
     pub group: Group,
     pub kind: Kind,
     pub help: &'static str,
@@ -49,6 +57,11 @@ impl Key {
             Value::String(text) => text,
             other => other.to_string(),
         }
+    }
+
+    /// Whether a value that is set for one output would be wrong on any other.
+    pub fn stays_with_output(&self) -> bool {
+        [EQ.name, MOUNTING.name, DEVICE.name].contains(&self.name)
     }
 
     /// Whether it makes sense in a device's profile: those that choose the device do not.
@@ -108,38 +121,43 @@ pub const ALL: &[&Key] = &[
 
 pub const MODE: Key = Key {
     name: "mode",
+    title: "Mode",
     group: Group::Sound,
-    kind: Kind::Text("MODE"),
-    help: "materialize, unmix, classic, speakers, lateral, crossfeed or bypass",
+    kind: Kind::Choice("MODE", Mode::names),
+    help: "How a mix is turned into sources: materialize, unmix, classic, speakers, lateral, crossfeed or bypass",
     get: |s| s.sound.mode.name().into(),
     parse: |text, _| Ok(Setting::Mode(choice(text)?)),
 };
 pub const APERTURE: Key = Key {
     name: "aperture",
+    title: "Width",
     group: Group::Sound,
-    kind: Kind::Text("0..3"),
+    kind: Kind::Range("0..3", APERTURES),
     help: "The stage spans ±30° times this",
     get: |s| json_number(s.sound.aperture),
     parse: |text, _| Ok(Setting::Aperture(number(text, APERTURES, "")?)),
 };
 const PAN_LAW: Key = Key {
     name: "pan-law",
+    title: "Pan Law",
     group: Group::Sound,
-    kind: Kind::Text("LAW"),
-    help: "linear, tangent or perceptual",
+    kind: Kind::Choice("LAW", PanLaw::names),
+    help: "How a balance becomes an angle: linear, tangent or perceptual",
     get: |s| s.sound.pan_law.name().into(),
     parse: |text, _| Ok(Setting::PanLaw(choice(text)?)),
 };
 pub const HRTF: Key = Key {
     name: "hrtf",
+    title: "Head",
     group: Group::Sound,
-    kind: Kind::File,
+    kind: Kind::File(|| vec!["builtin"]),
     help: "The head: a SOFA file, or builtin",
     get: |s| path_text(s.hrtf.as_deref(), "builtin"),
     parse: |text, folder| Ok(Setting::Hrtf(path(text, "builtin", folder)?)),
 };
 const HEAD_SIZE: Key = Key {
     name: "head-size",
+    title: "Head Size",
     group: Group::Sound,
     kind: Kind::Text("CM"),
     help: "Your head's circumference, from 48 to 66 cm, or auto for the measured head's own",
@@ -148,22 +166,25 @@ const HEAD_SIZE: Key = Key {
 };
 const TIMBRE: Key = Key {
     name: "timbre",
+    title: "Timbre",
     group: Group::Sound,
-    kind: Kind::Text("0..1"),
+    kind: Kind::Range("0..1", TIMBRES),
     help: "At 1 a centred voice keeps the timbre of the recording; at 0 it has the head's",
     get: |s| json_number(s.sound.timbre),
     parse: |text, _| Ok(Setting::Timbre(number(text, TIMBRES, "")?)),
 };
 pub const ROOM: Key = Key {
     name: "room",
+    title: "Room",
     group: Group::Sound,
-    kind: Kind::File,
+    kind: Kind::File(Room::names),
     help: "Early reflections: off, simple or studio; or a measured room, as a WAV or SOFA file",
     get: |s| path_text(s.room_file.as_deref(), s.sound.room.name()),
     parse: room,
 };
 const ROOM_ORDER: Key = Key {
     name: "room-order",
+    title: "Room Channels",
     group: Group::Sound,
     kind: Kind::Text("ORDER"),
     help: "A room file's channels: auto, hesuvi, impulcifer, ash, or a list such as \"FL FR FC LFE SL SR BL BR\"",
@@ -172,24 +193,27 @@ const ROOM_ORDER: Key = Key {
 };
 const REVERB: Key = Key {
     name: "reverb",
+    title: "Reverberation",
     group: Group::Sound,
-    kind: Kind::Text("0..1"),
+    kind: Kind::Range("0..1", REVERBS),
     help: "Late reverberation",
     get: |s| json_number(s.sound.reverb),
     parse: |text, _| Ok(Setting::Reverb(number(text, REVERBS, "")?)),
 };
 pub const EQ: Key = Key {
     name: "eq",
+    title: "Correction",
     group: Group::Sound,
-    kind: Kind::File,
+    kind: Kind::File(|| vec!["none"]),
     help: "Headphone correction: an AutoEQ, Equalizer APO or EasyEffects file, or none",
     get: |s| path_text(s.eq.as_deref(), "none"),
     parse: |text, folder| Ok(Setting::Eq(path(text, "none", folder)?)),
 };
 const GAIN: Key = Key {
     name: "gain",
+    title: "Gain",
     group: Group::Sound,
-    kind: Kind::Text("DB"),
+    kind: Kind::Range("DB", GAINS_DB),
     help: "From -60 to 12 dB, in every mode",
     get: |s| json_number(s.sound.gain_db),
     parse: |text, _| Ok(Setting::GainDb(number(text, GAINS_DB, "db")?)),
@@ -197,14 +221,16 @@ const GAIN: Key = Key {
 
 const BACKEND: Key = Key {
     name: "backend",
+    title: "Back End",
     group: Group::Routing,
-    kind: Kind::Text("BACKEND"),
-    help: "auto, pipewire or cpal",
+    kind: Kind::Choice("BACKEND", Backend::names),
+    help: "How the sound server is reached: auto, pipewire or cpal",
     get: |s| s.capture.backend.name().into(),
     parse: |text, _| Ok(Setting::Backend(choice(text)?)),
 };
 const INPUT: Key = Key {
     name: "input",
+    title: "Input",
     group: Group::Routing,
     kind: Kind::Text("NAME"),
     help: "A loopback device to capture in place of making a sink, or none",
@@ -213,6 +239,7 @@ const INPUT: Key = Key {
 };
 pub const OUTPUT: Key = Key {
     name: "output",
+    title: "Output",
     group: Group::Routing,
     kind: Kind::Text("NAME"),
     help: "The headphones, as `outhead devices` names them, or auto",
@@ -221,6 +248,7 @@ pub const OUTPUT: Key = Key {
 };
 const FOLLOW_DEFAULT: Key = Key {
     name: "follow-default",
+    title: "Follow the Default Device",
     group: Group::Routing,
     kind: Kind::Switch,
     help: "While the headphones are away, play on the desktop's default device",
@@ -229,6 +257,7 @@ const FOLLOW_DEFAULT: Key = Key {
 };
 const MAKE_DEFAULT: Key = Key {
     name: "make-default",
+    title: "Become the Default",
     group: Group::Routing,
     kind: Kind::Switch,
     help: "Become the default output at the start, and give it back at the end",
@@ -237,32 +266,36 @@ const MAKE_DEFAULT: Key = Key {
 };
 const DEFAULT_LAYOUT: Key = Key {
     name: "default-layout",
+    title: "Layout for Games",
     group: Group::Routing,
-    kind: Kind::Text("LAYOUT"),
+    kind: Kind::Choice("LAYOUT", DefaultLayout::names),
     help: "What games are told that the default output is: stereo or surround",
     get: |s| s.routing.default_layout.name().into(),
     parse: |text, _| Ok(Setting::DefaultLayout(choice(text)?)),
 };
 pub const DEVICE: Key = Key {
     name: "device",
+    title: "Kind of Output",
     group: Group::Routing,
-    kind: Kind::Text("KIND"),
-    help: "What the output is, where its name misleads: auto, headphones or loudspeakers",
+    kind: Kind::Choice("KIND", DeviceKind::names),
+    help: "What the output is, if its name misleads: auto, headphones or loudspeakers",
     get: |s| s.routing.device.name().into(),
     parse: |text, _| Ok(Setting::Device(choice(text)?)),
 };
 const SURROUND: Key = Key {
     name: "surround",
+    title: "Surround",
     group: Group::Routing,
-    kind: Kind::Text("LAYOUT"),
+    kind: Kind::Choice("LAYOUT", || layout_names(&SURROUND_LAYOUTS)),
     help: "The sink outhead_surround: 7.1, 7.1.4 or off",
     get: |s| s.surround.map_or("off", Choice::name).into(),
     parse: |text, _| Ok(Setting::Surround(layout(text, &SURROUND_LAYOUTS)?)),
 };
 const AMBISONICS: Key = Key {
     name: "ambisonics",
+    title: "Ambisonics",
     group: Group::Routing,
-    kind: Kind::Text("LAYOUT"),
+    kind: Kind::Choice("LAYOUT", || layout_names(&AMBISONIC_LAYOUTS)),
     help: "The sink outhead_ambisonics: ambix1, ambix2, ambix3, fuma1 or off",
     get: |s| s.ambisonics.map_or("off", Choice::name).into(),
     parse: |text, _| Ok(Setting::Ambisonics(layout(text, &AMBISONIC_LAYOUTS)?)),
@@ -270,6 +303,7 @@ const AMBISONICS: Key = Key {
 
 pub const TRACKER: Key = Key {
     name: "tracker",
+    title: "Tracker",
     group: Group::Tracking,
     kind: Kind::Text("SPEC"),
     help: outhead_tracker::spec::FORMS,
@@ -278,6 +312,7 @@ pub const TRACKER: Key = Key {
 };
 const TRACKER_ADDRESS: Key = Key {
     name: "tracker-address",
+    title: "Listening Address",
     group: Group::Tracking,
     kind: Kind::Text("IP"),
     help: "Where network trackers are listened for; 0.0.0.0 lets a phone send",
@@ -286,14 +321,16 @@ const TRACKER_ADDRESS: Key = Key {
 };
 const OSC_PRESET: Key = Key {
     name: "osc-preset",
+    title: "OSC Sender",
     group: Group::Tracking,
-    kind: Kind::Text("SENDER"),
+    kind: Kind::Choice("SENDER", Preset::names),
     help: "Whose signs OSC has: generic, bridgehead, mach1, sparta, nxosc or nx-tracker-osc",
     get: |s| s.source.osc_preset.name().into(),
     parse: |text, _| Ok(Setting::OscPreset(choice(text)?)),
 };
 const INVERT: Key = Key {
     name: "invert",
+    title: "Inverted Axes",
     group: Group::Tracking,
     kind: Kind::Text("AXES"),
     help: "Any of yaw, pitch, roll and inverse (the whole rotation), or none",
@@ -302,6 +339,7 @@ const INVERT: Key = Key {
 };
 pub const MOUNTING: Key = Key {
     name: "mounting",
+    title: "Mounting",
     group: Group::Tracking,
     kind: Kind::Text("W X Y Z"),
     help: "How the sensor sits on the head, as `outhead calibrate` learns it, or auto",
@@ -310,6 +348,7 @@ pub const MOUNTING: Key = Key {
 };
 const AUTO_RECENTER: Key = Key {
     name: "auto-recenter",
+    title: "Follow Drift",
     group: Group::Tracking,
     kind: Kind::Switch,
     help: "Let the centre creep to where the head mostly points",
@@ -318,6 +357,7 @@ const AUTO_RECENTER: Key = Key {
 };
 const PREDICTION: Key = Key {
     name: "prediction",
+    title: "Prediction",
     group: Group::Tracking,
     kind: Kind::Text("MS"),
     help: "How far ahead the pose is predicted: auto, off or milliseconds",
@@ -326,14 +366,16 @@ const PREDICTION: Key = Key {
 };
 const PREDICTION_LIMIT: Key = Key {
     name: "prediction-limit",
+    title: "Prediction Limit",
     group: Group::Tracking,
-    kind: Kind::Text("MS"),
+    kind: Kind::Range("MS", PREDICTIONS_MS),
     help: "The most that is predicted, up to 300 milliseconds",
     get: |s| json_number(s.pose.prediction_limit_ms),
     parse: |text, _| Ok(Setting::PredictionLimitMs(number(text, PREDICTIONS_MS, "ms")?)),
 };
 pub const TRACKING_QUANTUM: Key = Key {
     name: "tracking-quantum",
+    title: "Block Length",
     group: Group::Tracking,
     kind: Kind::Text("FRAMES"),
     help: "The longest block that PipeWire may use while a tracker tracks: 32 to 8192 frames, or off",

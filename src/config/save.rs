@@ -23,12 +23,32 @@ pub enum Saving {
 
 /// Saves `key` as it stands in `settings`, in the named profile or else at the top.
 pub fn save(location: &Location, profile: Option<&str>, key: &Key, settings: &Settings) -> Result<()> {
+    rewrite(location, |text| edit(text, profile, key, (key.get)(settings)))
+}
+
+/// Takes `key` out of a profile, and the profile out of the file if that was its last line.
+pub fn forget(location: &Location, profile: &str, key: &Key) -> Result<()> {
+    rewrite(location, |text| {
+        let mut document = parse_toml(text)?.into_mut();
+        let table = profile_table(&mut document, profile)?;
+        table.remove(&find_key(table, key.name).with_context(|| format!("the profile has no {}", key.name))?);
+        let is_empty = table.is_empty();
+        let profiles_key = find_key(document.as_table(), "profiles").unwrap_or_default();
+        let profiles = document.get_mut(&profiles_key).and_then(Item::as_table_like_mut).filter(|_| is_empty);
+        let removed = profiles.and_then(|profiles| profiles.remove(&find_key(profiles, profile)?));
+        // The comments above a table belong to it, and may be all of the commented defaults.
+        let comments = removed.as_ref().and_then(|removed| removed.as_table()?.decor().prefix()?.as_str());
+        Ok(format!("{document}{}", comments.unwrap_or_default()))
+    })
+}
+
+fn rewrite(location: &Location, change: impl FnOnce(&str) -> Result<String>) -> Result<()> {
     let edited = || {
         let text = match location.read()? {
             Some(text) => text,
             None => Text::decode(DEFAULT_TEXT.as_bytes())?,
         };
-        let edited = edit(&text.content, profile, key, (key.get)(settings))?;
+        let edited = change(&text.content)?;
         // Saving into a file that is refused would look like success and change nothing.
         Config::parse(&edited, location.folder())?;
         anyhow::Ok(text.encode(&edited))

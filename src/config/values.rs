@@ -93,14 +93,15 @@ pub fn path_text(path: Option<&Path>, word: &str) -> Value {
     path.map_or(word.into(), |path| path.to_string_lossy().into())
 }
 
+pub fn layout_names(allowed: &[Layout]) -> Vec<&'static str> {
+    allowed.iter().map(|layout| layout.name()).chain(["off"]).collect()
+}
+
 pub fn layout(text: &str, allowed: &[Layout]) -> Result<Option<Layout>> {
     let Some(text) = optional(text, "off")? else { return Ok(None) };
     match Layout::named(text) {
         Some(layout) if allowed.contains(&layout) => Ok(Some(layout)),
-        _ => {
-            let names: Vec<&str> = allowed.iter().map(|layout| layout.name()).collect();
-            bail!("{} is not one of {}, off", quoted(text), names.join(", "))
-        }
+        _ => bail!("{} is not one of {}", quoted(text), layout_names(allowed).join(", ")),
     }
 }
 

@@ -6,9 +6,6 @@ use crate::config::location::Location;
 use crate::config::{DeviceId, Layer, Setting, Settings};
 use crate::routing::Wishes;
 
-/// What is set live for one device would be wrong on any other.
-const BOUND_TO_DEVICE: [&str; 3] = [keys::EQ.name, keys::MOUNTING.name, keys::DEVICE.name];
-
 #[derive(Clone)]
 pub struct Layers {
     pub location: Location,
@@ -69,6 +66,10 @@ impl Layers {
         }
     }
 
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
     /// Whether the file sets anything.
     pub fn has_config(&self) -> bool {
         self.config != Config::default()
@@ -89,7 +90,7 @@ impl Layers {
     }
 
     fn belongs_to_device(&self, key: &Key) -> bool {
-        BOUND_TO_DEVICE.contains(&key.name) || self.profile_with(Some(key)).is_some()
+        key.stays_with_output() || self.profile_with(Some(key)).is_some()
     }
 
     fn live_on(&mut self, device: &DeviceId) -> &mut Layer {

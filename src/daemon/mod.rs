@@ -3,6 +3,7 @@
 mod announcement;
 pub mod bus;
 pub mod checks;
+mod descriptions;
 mod file_watcher;
 mod instance;
 mod layers;

@@ -22,6 +22,9 @@ pub struct Status {
     /// What the desktop calls it.
     #[serde(default)]
     pub output_description: Option<String>,
+    /// The devices that could be the output.
+    #[serde(default)]
+    pub outputs: Vec<Output>,
     /// A filter that we play through on the way to the output.
     #[serde(default)]
     pub filter: Option<String>,
@@ -49,6 +52,12 @@ pub struct Status {
     pub rate_hz: u32,
     pub quantum: u32,
     pub realtime: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Output {
+    pub name: String,
+    pub description: String,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

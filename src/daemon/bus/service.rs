@@ -3,10 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use crossbeam_channel::Sender;
+use glam::Quat;
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::geometry::pose_of;
+use outhead_tracker::pose::mounting::learn;
+use outhead_tracker::protocols::from_wxyz;
 use outhead_tracker::transports::earbuds;
 use outhead_tracker::{Feed, State};
 use tokio::sync::{mpsc, oneshot};
@@ -23,6 +26,7 @@ use crate::config::folders::home_folder;
 use crate::config::save::Saving;
 use crate::config::{Setting, Settings, keys};
 use crate::daemon::announcement::Announcement;
+use crate::daemon::descriptions;
 use crate::daemon::status::Levels;
 use crate::daemon::supervisor::{Request, Supervisor};
 
@@ -46,6 +50,11 @@ fn refusal(error: anyhow::Error) -> fdo::Error {
 
 fn json(value: &impl serde::Serialize) -> fdo::Result<String> {
     serde_json::to_string(value).map_err(|error| fdo::Error::Failed(error.to_string()))
+}
+
+fn sensor(parts: &[f64]) -> Result<Quat> {
+    let rotation = <[f64; 4]>::try_from(parts).ok().map(|parts| from_wxyz(parts.map(|part| part as f32)));
+    rotation.filter(|rotation| rotation.is_normalized()).context("a pose is not a unit quaternion w, x, y, z")
 }
 
 impl Control {
@@ -143,18 +152,46 @@ impl Control {
 
     /// Yaw, pitch and roll as measured, and the sensor's own w, x, y, z. Both are empty with no tracker.
     #[zbus(out_args("pose", "sensor"))]
-    async fn orientation(&self) -> fdo::Result<(Vec<f64>, Vec<f64>)> {
-        let (sensor, pose) =
-            self.ask(|supervisor| (supervisor.feed.sensor(), pose_of(supervisor.feed.motion().rotation))).await?;
-        let Some(sensor) = sensor else { return Ok((Vec::new(), Vec::new())) };
+    fn orientation(&self) -> (Vec<f64>, Vec<f64>) {
+        let Some(sensor) = self.feed.sensor() else { return (Vec::new(), Vec::new()) };
+        let pose = pose_of(self.feed.motion().rotation);
         let angles = [pose.yaw, pose.pitch, pose.roll].map(f64::from);
         let parts = [sensor.w, sensor.x, sensor.y, sensor.z].map(f64::from);
-        Ok((angles.into(), parts.into()))
+        (angles.into(), parts.into())
     }
 
     /// Peak levels and the sources in the music, as JSON.
     fn levels(&self) -> fdo::Result<String> {
         json(&Levels::read(&self.engine.meters))
+    }
+
+    /// The table of settings, as JSON.
+    fn keys(&self) -> String {
+        descriptions::keys().to_string()
+    }
+
+    /// The configuration's profiles with their settings, as JSON.
+    async fn profiles(&self) -> fdo::Result<String> {
+        json(&self.ask(|supervisor| descriptions::profiles(supervisor.layers.config())).await?)
+    }
+
+    /// Takes a setting out of a profile.
+    async fn forget(&self, profile: String, key: &str) -> fdo::Result<()> {
+        let key = keys::find(key).map_err(refusal)?;
+        self.ask(move |supervisor| supervisor.forget(&profile, key)).await?.map_err(refusal)
+    }
+
+    /// The curve of the headphone correction, as JSON.
+    async fn equalizer(&self) -> fdo::Result<String> {
+        let preset = self.assets.loaded(&self.ask(|supervisor| supervisor.settings.clone()).await?).preset;
+        json(&descriptions::curve(&preset.map(|preset| preset.correction.clone()).unwrap_or_default()))
+    }
+
+    /// Learns and saves the mounting, from the sensor's w, x, y, z in three poses.
+    async fn calibrate(&self, ahead: Vec<f64>, left: Vec<f64>, up: Vec<f64>) -> fdo::Result<()> {
+        let learnt = || learn(sensor(&ahead)?, sensor(&left)?, sensor(&up)?);
+        let mounting = learnt().map_err(refusal)?;
+        self.ask(move |supervisor| supervisor.save_mounting(mounting)).await?.map_err(refusal)
     }
 
     /// A setting has a new value, for whatever reason.

@@ -1,15 +1,18 @@
 //! Changes of settings: checked whole, and then taken up whole.
 
+use std::path::Path;
+
 use anyhow::{Context, Result, bail, ensure};
+use glam::Quat;
 use outhead_engine::engine::{Choice, Mode};
 
 use super::Supervisor;
 use crate::audio::Command;
-use crate::config::Setting;
 use crate::config::assets::LoadedFiles;
 use crate::config::file::Config;
 use crate::config::keys::{self, Key};
-use crate::config::save::{Saving, save};
+use crate::config::save::{Saving, forget, save};
+use crate::config::{Setting, mounting_text};
 use crate::daemon::announcement::Announcement;
 use crate::daemon::checks::check_settings;
 use crate::daemon::loader::Job;
@@ -80,6 +83,19 @@ impl Supervisor {
             .device()
             .context("there is no output yet whose profile could hold it; connect the headphones")?;
         Ok(Some(self.layers.profile_with(None).map_or_else(|| device.profile_name(), str::to_owned)))
+    }
+
+    pub fn forget(&mut self, profile: &str, key: &Key) -> Result<()> {
+        forget(&self.layers.location, profile, key)?;
+        self.reload();
+        Ok(())
+    }
+
+    /// In the output's profile, if there is an output.
+    pub fn save_mounting(&mut self, mounting: Quat) -> Result<()> {
+        let saving = if self.layers.device().is_some() { Saving::InProfile } else { Saving::InFile };
+        // By way of its text, so that what plays is what the file will say.
+        self.set(&keys::MOUNTING, keys::MOUNTING.parse(&mounting_text(Some(mounting)), Path::new("/"))?, saving)
     }
 
     /// Returns the new mode.

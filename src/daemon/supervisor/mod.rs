@@ -49,7 +49,7 @@ pub struct Supervisor {
     assets: Arc<Assets>,
     loader: Loader,
     file_watcher: FileWatcher,
-    layers: Layers,
+    pub layers: Layers,
     pub settings: Settings,
     /// What `toggle` returns to.
     last_mode: Mode,

@@ -13,7 +13,7 @@ use super::{Supervisor, notify_systemd};
 use crate::audio::Command;
 use crate::clock::now_s;
 use crate::daemon::announcement::Announcement;
-use crate::daemon::status::{self, Latency, Status, rounded};
+use crate::daemon::status::{self, Latency, Output, Status, rounded};
 
 impl Supervisor {
     /// Why nothing plays comes first.
@@ -34,6 +34,13 @@ impl Supervisor {
             backend: self.routing.backend.map(|backend| backend.name().into()),
             output: route.map(|route| route.output.name.clone()),
             output_description: self.routing.description.clone(),
+            outputs: self
+                .routing
+                .outputs
+                .iter()
+                .cloned()
+                .map(|(name, description)| Output { name, description })
+                .collect(),
             filter: route.filter(|route| route.entry != route.output.name).map(|route| route.entry.clone()),
             in_call: self.routing.is_lent_to_call,
             profile: self.layers.profile_with(None).map(Into::into),
