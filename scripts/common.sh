@@ -43,6 +43,8 @@ need_build_tools() {
     has_recent_rust || { echo "Install a newer Rust with rustup; Cargo.toml names the version." >&2; exit 1; }
 }
 
+need_window_tools() { need libgtk-4-dev libadwaita-1-dev; }
+
 # Installing PulseAudio would remove a desktop's PipeWire, so the tests get a copy of their own.
 unpack_pulseaudio() {
     local version folder=$target/tmp/pulseaudio
@@ -59,6 +61,7 @@ unpack_pulseaudio() {
 
 need_test_tools() {
     need pipewire pipewire-bin pipewire-pulse wireplumber pulseaudio-utils dbus-daemon dbus-bin systemd \
-        libmysofa1 libxml2-utils ffmpeg netcdf-bin tmux libltdl7 liborc-0.4-0 libsoxr0 libspeexdsp1 libtdb1 libwrap0
+        libmysofa1 libxml2-utils ffmpeg netcdf-bin tmux libltdl7 liborc-0.4-0 libsoxr0 libspeexdsp1 libtdb1 libwrap0 \
+        xvfb xdotool x11-utils at-spi2-core python3-pyatspi adwaita-icon-theme fonts-cantarell sound-theme-freedesktop
     unpack_pulseaudio
 }

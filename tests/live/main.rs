@@ -19,6 +19,8 @@ mod safety;
 mod trackers;
 #[cfg(feature = "webcam")]
 mod webcam;
+#[cfg(feature = "headphones")]
+mod window;
 
 use support::desktop::Desktop;
 use support::signal::{balance_db, pan, pink};

@@ -1,0 +1,134 @@
+//! The output, and its correction by name.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use adw::prelude::*;
+use gtk::glib;
+use serde::Deserialize;
+
+use super::options::{Choice, Options, heading};
+use crate::command;
+use crate::daemon::Daemon;
+use crate::state::{State, short_name};
+use crate::widgets::*;
+
+const MOST_SHOWN: usize = 8;
+const SOURCE: &str = "Corrections are downloaded from AutoEQ.";
+
+#[derive(Deserialize)]
+struct Model {
+    name: String,
+    by: String,
+}
+
+pub fn build(daemon: &Rc<Daemon>) -> gtk::Box {
+    column(12, &[&heading("Play On"), &outputs(daemon), &heading("Correction"), &correction(daemon)])
+}
+
+fn outputs(daemon: &Rc<Daemon>) -> gtk::ListBox {
+    let options = Options::new(glib::clone!(
+        #[strong]
+        daemon,
+        move |name| daemon.change("output", name)
+    ));
+    let list = options.list.clone();
+    daemon.show_while(&list, move |state| {
+        let status = state.status.clone().unwrap_or_default();
+        let chosen = state.value("output");
+        let now = status.output_description.filter(|_| chosen == "auto").map(|now| format!("Now {now}"));
+        let automatic =
+            Choice::new("Automatic", now.as_deref().unwrap_or("Whichever headphones are connected"), "auto");
+        let devices = status.outputs.iter().map(|output| Choice::new(&output.description, "", &output.name));
+        options.set([automatic].into_iter().chain(devices).collect());
+        options.mark(|choice| choice.value == chosen || choice.title == chosen);
+    });
+    list
+}
+
+/// A stored preset's name is its model's and its source's, with some signs spelled otherwise.
+fn is_in_use(choice: &Choice, state: &State) -> bool {
+    let stored = short_name(state.value("eq"));
+    let is_kept = |sign: char| sign.is_alphanumeric() || " ()&+,-".contains(sign);
+    let name: String = choice
+        .title
+        .chars()
+        .map(|sign| if is_kept(sign) { sign.into() } else { format!("_{:x}", u32::from(sign)) })
+        .collect();
+    stored.strip_prefix(&name).is_some_and(|rest| rest.starts_with(" by "))
+}
+
+pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
+    let entry = gtk::SearchEntry::builder().placeholder_text("Your model, such as HD 650").search_delay(250).build();
+    name(&entry, "Headphone model");
+    let note = paragraph(SOURCE, "dim-label");
+    let options = Options::new(glib::clone!(
+        #[strong]
+        daemon,
+        #[weak]
+        note,
+        move |name| {
+            let name = name.to_owned();
+            note.set_label("Downloading…");
+            daemon.spawn(async move |_| {
+                let outcome = command::run(&["headphones", "use", "--", &name]).await;
+                note.set_label(SOURCE);
+                outcome.and(Ok(()))
+            });
+        }
+    ));
+    options.set(Vec::new());
+    let picker = column(12, &[&entry, &options.list, &note]);
+    daemon.show_while(
+        &picker,
+        glib::clone!(
+            #[strong]
+            options,
+            move |state| options.mark(|choice| is_in_use(choice, state))
+        ),
+    );
+
+    let latest = Rc::new(Cell::new(0u32));
+    let search = glib::clone!(
+        #[strong]
+        daemon,
+        move |entry: &gtk::SearchEntry| {
+            let (words, own) = (entry.text().trim().to_owned(), latest.get() + 1);
+            latest.set(own);
+            glib::spawn_future_local(glib::clone!(
+                #[strong]
+                daemon,
+                #[strong]
+                options,
+                #[strong]
+                latest,
+                #[strong]
+                note,
+                async move {
+                    // With no words it goes by the output's own name.
+                    let line: Vec<&str> =
+                        ["headphones", "search", "--json", "--"].into_iter().chain(words.split_whitespace()).collect();
+                    let found = command::run_json::<Vec<Model>>(&line).await;
+                    if latest.get() != own {
+                        return;
+                    }
+                    note.set_label(&match &found {
+                        Err(cause) if !words.is_empty() => sentence(cause),
+                        Ok(models) if models.is_empty() && !words.is_empty() => {
+                            "No model has that name. Try fewer words.".into()
+                        }
+                        _ => SOURCE.into(),
+                    });
+                    let choice =
+                        |model: &Model| Choice::new(&model.name, &format!("Measured by {}", model.by), &model.name);
+                    options.set(found.unwrap_or_default().iter().take(MOST_SHOWN).map(choice).collect());
+                    let state = daemon.state();
+                    options.mark(|choice| is_in_use(choice, &state));
+                }
+            ));
+        }
+    );
+    entry.connect_search_changed(search.clone());
+    entry.connect_map(search);
+    picker
+}
