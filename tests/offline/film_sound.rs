@@ -41,6 +41,8 @@ fn every_channel_of_a_film_or_a_stream_is_in_its_place() {
         ("5.1(side)", "FC", 0.0, "ac3", "a.mp4"),
         ("5.1", "FC", 0.0, "alac", "b.m4a"),
         ("6.1", "BC", 180.0, "flac", "a.flac"),
+        ("6.1(back)", "BC", 180.0, "alac", "c.m4a"),
+        ("3.1", "FC", 0.0, "flac", "a.oga"),
         ("6.1", "SL", -110.0, "pcm_s16le", "a.wav"),
         ("5.1", "BR", 110.0, "flac", "a.mka"),
         ("6.1(back)", "BR", 110.0, "pcm_s16le", "b.wav"),
@@ -57,6 +59,14 @@ fn every_channel_of_a_film_or_a_stream_is_in_its_place() {
     home.run("ffmpeg -v error -i a.ac3 -c copy -f spdif a.spdif");
     home.run("ffmpeg -v error -f s16le -ar 48000 -ac 2 -i a.spdif -c copy packed.wav");
     assert_heard_at(&home, "packed.wav", -110.0);
+    for (flags, name) in [("-af adelay=100:all=1", "late.wav"), ("", "packed.flac")] {
+        home.run(&format!("ffmpeg -v error -f s16le -ar 48000 -ac 2 -i a.spdif {flags} {name}"));
+        assert_has(&fail(&mut home.command(&format!("outhead render {name} out.wav")), 1), &["AC-3 or DTS", "noise"]);
+    }
+    let tracks = "-map 0 -map 1 -c copy -disposition:0 0 -disposition:1 default";
+    encode(&home, "stereo", "FL", "stereo.m4a");
+    home.run(&format!("ffmpeg -v error -i stereo.m4a -i a.m4a {tracks} two.mp4"));
+    assert_heard_at(&home, "two.mp4", 0.0);
 }
 
 #[test]

@@ -16,7 +16,12 @@ pub fn read_sofa(path: &Path) -> Result<Sofa> {
     let read = || {
         // A large file of another kind is refused before it is read.
         if path.is_file() {
-            ensure!(is_hdf5(&read_start(path)?), "not a SOFA file: it does not begin like HDF5");
+            let start = read_start(path)?;
+            ensure!(
+                !crate::audio::is_wav(&start),
+                "not a SOFA file but a WAV; if it is a measured room, set it as the room"
+            );
+            ensure!(is_hdf5(&start), "not a SOFA file: it does not begin like HDF5");
             let file_bytes = path.metadata()?.len();
             if file_bytes > sofa::MAX_HELD_BYTES {
                 return sofa::parse_with(|options| Hdf5File::open_with_options(path, options), file_bytes, None);

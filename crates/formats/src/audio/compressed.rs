@@ -19,6 +19,7 @@ use super::{Decoder, Description};
 const MAX_BAD_PACKETS: u32 = 200;
 /// Lossy formats state their length only to a packet or two.
 const LOSSY_SLACK_FRAMES: u64 = 2304;
+const ALAC_PACKET_FRAMES: u64 = 4096;
 /// A tag at the end of a file is no sound that was lost.
 const TRAILING_BYTES: u64 = 1024;
 
@@ -74,6 +75,7 @@ impl CompressedDecoder {
         let slack_frames = match container {
             "aac" => None,
             "flac" | "aiff" => Some(0),
+            "caf" => Some(ALAC_PACKET_FRAMES),
             _ if is_mp3 && padding_frames.is_none() => None,
             _ => Some(LOSSY_SLACK_FRAMES),
         };

@@ -44,13 +44,23 @@ fn ticks_per_second(file: &mut (impl Read + Seek), header: &Range<u64>) -> Optio
     read_be(file, at, 4).filter(|&ticks| ticks > 0).map(|ticks| ticks as f64)
 }
 
+fn sound_tracks(file: &mut (impl Read + Seek), movie: &Range<u64>) -> Vec<Range<u64>> {
+    let mut tracks = boxes(file, movie, b"trak");
+    tracks.retain(|track| {
+        let kind = descend(file, track, &[b"mdia", b"hdlr"]).and_then(|handler| read_be(file, handler.start + 8, 4));
+        kind == Some(u64::from(u32::from_be_bytes(*b"soun")))
+    });
+    tracks
+}
+
+pub fn sound_track_count(file: &mut (impl Read + Seek)) -> usize {
+    descend(file, &(0..u64::MAX), &[b"moov"]).map_or(0, |movie| sound_tracks(file, &movie).len())
+}
+
 /// The first sound track's edit, if it has exactly one.
 pub fn find(file: &mut (impl Read + Seek)) -> Option<Edit> {
     let movie = descend(file, &(0..u64::MAX), &[b"moov"])?;
-    let track = boxes(file, &movie, b"trak").into_iter().find(|track| {
-        let kind = descend(file, track, &[b"mdia", b"hdlr"]).and_then(|handler| read_be(file, handler.start + 8, 4));
-        kind == Some(u64::from(u32::from_be_bytes(*b"soun")))
-    })?;
+    let track = sound_tracks(file, &movie).into_iter().next()?;
     let list = descend(file, &track, &[b"edts", b"elst"])?;
     let width = time_width(file, &list)?;
     read_be(file, list.start + 4, 4).filter(|&count| count == 1)?;

@@ -12,7 +12,7 @@ use super::compressed::{CompressedDecoder, Known};
 use super::decoder::PastLimit;
 use super::ffmpeg::{FfmpegDecoder, NotInstalled};
 use super::signature::{START_BYTES, Signature, identify, tag_bytes};
-use super::stated_layout::{aiff_labels, caf_labels, flac_header};
+use super::stated_layout::{aiff_labels, caf_labels, flac_header, ogg_flac_mask};
 use super::wav_in::WavDecoder;
 use super::{Decoder, mp4_edit};
 
@@ -78,16 +78,22 @@ fn open_natively(mut file: File, signature: Signature) -> Result<Box<dyn Decoder
         }
         Signature::Aiff => known.labels = Some(aiff_labels(&mut file)),
         Signature::Caf => known.labels = Some(caf_labels(&mut file)),
-        Signature::Mp4 => known.edit = mp4_edit::find(&mut file),
+        Signature::OggFlac => known.labels = ogg_flac_mask(&mut file).map(Labels::Mask),
+        Signature::Mp4 => {
+            ensure!(
+                mp4_edit::sound_track_count(&mut file) <= 1,
+                "which of its sound tracks is the main one cannot be read"
+            );
+            known.edit = mp4_edit::find(&mut file);
+        }
         Signature::OtherNative | Signature::Foreign(_) => {}
     }
     file.rewind()?;
     let decoder = CompressedDecoder::new(Box::new(file), known)?;
     let channel_count = decoder.description().channel_count;
-    ensure!(
-        signature != Signature::Mp4 || channel_count <= 2 || decoder.is_alac(),
-        "the places of its {channel_count} channels cannot be read"
-    );
+    let is_placed =
+        channel_count <= 2 || if decoder.is_alac() { channel_count == 6 } else { signature != Signature::Mp4 };
+    ensure!(is_placed, "the places of its {channel_count} channels cannot be read");
     Ok(Box::new(decoder))
 }
 

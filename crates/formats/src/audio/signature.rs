@@ -12,7 +12,8 @@ pub enum Signature {
     Aiff,
     Caf,
     Mp4,
-    /// Ogg with Vorbis or FLAC, MP3, or bare AAC.
+    OggFlac,
+    /// Ogg Vorbis, MP3, or bare AAC.
     OtherNative,
     /// Only ffmpeg reads it. It has the name that people know it by, if we know one.
     Foreign(Option<&'static str>),
@@ -29,8 +30,6 @@ const FOREIGN: [(&[u8], &str); 9] = [
     (b"MPCK", "Musepack"),
     (b"\x30\x26\xB2\x75", "Windows Media"),
 ];
-/// DTS as on a CD, and the bursts of S/PDIF. Their WAV header calls them PCM.
-const PACKED_IN_PCM: [&[u8]; 2] = [b"\xFF\x1F\x00\xE8", b"\x72\xF8\x1F\x4E"];
 
 pub fn is_wav(start: &[u8]) -> bool {
     matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && start.get(8..12) == Some(b"WAVE")
@@ -47,7 +46,7 @@ pub fn tag_bytes(start: &[u8]) -> Option<u64> {
 pub fn identify(start: &[u8]) -> Signature {
     let has = |part: &[u8]| start.windows(part.len()).step_by(2).any(|window| window == part);
     if is_wav(start) {
-        let is_packed = PACKED_IN_PCM.into_iter().any(has);
+        let is_packed = super::packed::has_header(start);
         return if is_packed { Signature::Foreign(Some("AC-3 or DTS packed as WAV")) } else { Signature::Wav };
     }
     if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
@@ -59,6 +58,7 @@ pub fn identify(start: &[u8]) -> Signature {
         (b"FORM", ..) if matches!(start.get(8..12), Some(b"AIFF" | b"AIFC")) => Signature::Aiff,
         (b"caff", ..) => Signature::Caf,
         (b"OggS", ..) if has(b"OpusHead") => Signature::Foreign(Some("Opus")),
+        (b"OggS", ..) if has(b"\x7FFLAC") => Signature::OggFlac,
         (b"OggS", ..) | (_, _, [0xFF, 0xE0..=0xFF, ..]) => Signature::OtherNative,
         (_, b"ftyp", _) => Signature::Mp4,
         _ => Signature::Foreign(None),

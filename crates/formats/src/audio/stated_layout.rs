@@ -79,6 +79,11 @@ pub fn flac_header(file: &mut (impl Read + Seek)) -> Option<FlacHeader> {
     None
 }
 
+/// The comments are the stream's second packet.
+pub fn ogg_flac_mask(file: &mut impl Read) -> Option<u32> {
+    mask_in_comments(&read_bytes(file, MAX_BLOCK_BYTES)?)
+}
+
 fn mask_in_comments(block: &[u8]) -> Option<u32> {
     let at = block.windows(MASK_TAG.len()).position(|text| text.eq_ignore_ascii_case(MASK_TAG.as_bytes()))?;
     let length = u32::from_le_bytes(*block[..at].last_chunk()?) as usize;
