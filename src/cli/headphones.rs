@@ -91,7 +91,10 @@ fn output_description(location: &Location) -> Result<String> {
 fn print_matches(entries: &[Entry<'_>], query: &str, as_json: bool) -> Result<()> {
     let mut matches = search(entries, query);
     if matches.is_empty() {
-        log::info!("no model matches {}; try fewer words, or the name on the headphones themselves", quoted(query));
+        log::info!(
+            "no model matches {}; try fewer words, the name on the headphones themselves, or --refresh",
+            quoted(query)
+        );
     } else if matches.len() > MOST_MATCHES {
         log::info!("these are the best {MOST_MATCHES} of {} matches", matches.len());
         matches.truncate(MOST_MATCHES);

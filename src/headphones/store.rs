@@ -28,14 +28,15 @@ fn check_end(reply: &Reply) -> Result<()> {
 
 pub fn index(freshness: Freshness) -> Result<String> {
     let path = cache_folder().join("autoeq-index.md");
-    if freshness == Freshness::Stored
-        && let Ok(text) = Text::read(&path, MAX_INDEX_BYTES)
-        && index::parse(&text.content).is_ok()
-    {
-        return Ok(text.content);
+    let stored = Text::read(&path, MAX_INDEX_BYTES).ok().map(|text| text.content);
+    let stored = stored.filter(|text| index::parse(text).is_ok()).unwrap_or_default();
+    if freshness == Freshness::Stored && !stored.is_empty() {
+        return Ok(stored);
     }
     let check = |reply: &Reply| {
         index::parse(&reply.text).context("the reply is not AutoEQ's index")?;
+        // The index grows, so a shorter one with no stated length was most likely cut at a line's end.
+        ensure!(reply.is_known_whole || reply.text.len() >= stored.len(), "the reply was cut short; try again");
         check_end(reply)
     };
     let text = fetch("INDEX.md", MAX_INDEX_BYTES, check)?;

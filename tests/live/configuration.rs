@@ -110,4 +110,8 @@ fn a_change_to_an_included_file_plays() {
     assert_near(balance_db(&desktop.listen("headphones")), 3.0, 0.3);
     desktop.write("part.txt", "Preamp: -9 dB");
     wait_until("the change plays", 5.0, || (balance_db(&desktop.listen("headphones")) - 9.0).abs() < 0.3);
+    desktop.write("eq.txt", "Channel: L\nInclude: late.txt\nGraphicEQ: 100 0");
+    wait_until("the part is missed", 5.0, || desktop.status()["problem"].is_string());
+    desktop.write("late.txt", "Preamp: -6 dB");
+    wait_until("the late part plays", 10.0, || (balance_db(&desktop.listen("headphones")) - 6.0).abs() < 0.3);
 }

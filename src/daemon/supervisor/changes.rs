@@ -105,6 +105,16 @@ impl Supervisor {
         Ok(mode.name())
     }
 
+    /// A preset may be waiting for a file that it includes, which nobody watches before it has been read.
+    pub(super) fn retry_preset(&mut self) {
+        if self.file_problem.is_some()
+            && self.assets.loaded(&self.settings).preset.is_none()
+            && let Ok(Some(preset)) = self.assets.preset(self.settings.eq.as_deref())
+        {
+            self.apply_settings(LoadedFiles { preset: Some(preset), ..LoadedFiles::default() });
+        }
+    }
+
     pub(super) fn watch_files(&self) {
         let settings = &self.settings;
         let named = [

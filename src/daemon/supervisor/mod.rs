@@ -138,7 +138,10 @@ impl Supervisor {
                 recv(self.tracker_events) -> event => if let Ok(TrackerEvent::Found { ble_address }) = event {
                     state::write(&[(StateKey::BleAddress, Some(ble_address))]);
                 },
-                default(tick.min(watchdog_interval)) => self.report_ready(),
+                default(tick.min(watchdog_interval)) => {
+                    self.report_ready();
+                    self.retry_preset();
+                }
             }
             self.engine.free_retired();
             self.feed.set_silent(self.is_silent());
