@@ -40,7 +40,7 @@ pub fn output_for(location: &Location, flags: &Layer) -> Result<Option<DeviceId>
 
 /// It plays until it is dropped.
 pub struct Player {
-    _stream: cpal::Stream,
+    _stream: host::Stream,
     has_failed: Arc<AtomicBool>,
     thread: Arc<OnceLock<Thread>>,
     is_promoted: bool,

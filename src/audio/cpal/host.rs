@@ -6,21 +6,22 @@ use anyhow::{Context, Result, anyhow};
 use assert_no_alloc::assert_no_alloc;
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{
-    BufferSize, Device, ErrorKind, FromSample, Host, SampleFormat, SizedSample, Stream, StreamConfig,
-    SupportedBufferSize, SupportedStreamConfigRange,
+    BufferSize, Device, ErrorKind, FromSample, Host, SampleFormat, SizedSample, StreamConfig, SupportedBufferSize,
+    SupportedStreamConfigRange,
 };
 use outhead_formats::text::quoted;
 
 use super::bridge::Frame;
-use crate::audio::pulse::Pulse;
+use crate::audio::pulse::{self, Pulse};
 use crate::config::DeviceId;
 use crate::routing::{Desktop, Sink, is_own_sink};
 
 const BLOCK_S: f64 = 256.0 / 48_000.0;
-/// cpal's PulseAudio client clears a megabyte each time that it wakes, so it is woken less often.
-const PULSEAUDIO_BLOCK_S: f64 = 2.0 * BLOCK_S;
 const OPEN_LIMIT: Option<Duration> = Some(Duration::from_secs(2));
 const MAX_BLOCK_FRAMES: usize = 8192;
+
+/// It runs until it is dropped.
+pub type Stream = Box<dyn std::any::Any>;
 
 /// PipeWire adds the least delay; through its ALSA plug-in cpal spins, so ALSA comes last.
 pub fn best_host() -> Host {
@@ -65,6 +66,10 @@ fn quieten_alsa() {
 
 fn name_of(device: &Device) -> String {
     device.id().map_or_else(|_| device.to_string(), |id| id.id().to_owned())
+}
+
+fn is_on_pulseaudio(device: &Device) -> bool {
+    device.id().is_ok_and(|id| id.host().name() == "PulseAudio")
 }
 
 fn description_of(device: &Device) -> String {
@@ -133,7 +138,6 @@ pub fn desktop(host: &Host) -> Desktop {
 
 /// Two channels, as floats where the device has them; some bare ALSA devices take only whole numbers.
 fn stream_config(
-    device: &Device,
     supported: impl Iterator<Item = SupportedStreamConfigRange>,
     rate_hz: u32,
 ) -> Result<(StreamConfig, SampleFormat)> {
@@ -141,9 +145,7 @@ fn stream_config(
     let with_format = |format| supported.iter().find(|range| range.sample_format() == format);
     let range = [SampleFormat::F32, SampleFormat::I32, SampleFormat::I16].into_iter().find_map(with_format);
     let range = range.context("it takes neither floats nor 16 or 32 bits; name its plughw device")?;
-    let is_pulseaudio = device.id().is_ok_and(|id| id.host().name() == "PulseAudio");
-    let block_s = if is_pulseaudio { PULSEAUDIO_BLOCK_S } else { BLOCK_S };
-    let block_frames = ((block_s * f64::from(rate_hz)) as u32).next_power_of_two();
+    let block_frames = ((BLOCK_S * f64::from(rate_hz)) as u32).next_power_of_two();
     let buffer_size = match *range.buffer_size() {
         SupportedBufferSize::Range { min, max } => BufferSize::Fixed(block_frames.max(min).min(max)),
         SupportedBufferSize::Unknown => BufferSize::Default,
@@ -172,6 +174,9 @@ pub fn capture(
     mut take: impl FnMut(&[Frame]) + Send + 'static,
     on_end: impl Fn() + Send + 'static,
 ) -> Result<Stream> {
+    if is_on_pulseaudio(device) {
+        return Ok(Box::new(pulse::streams::capture(&name_of(device), rate_hz, take, on_end)?));
+    }
     let mut scratch = vec![[0.0; 2]; MAX_BLOCK_FRAMES];
     let mut take_data = move |data: &cpal::Data| {
         match (data.as_slice::<f32>(), data.as_slice::<i32>()) {
@@ -183,10 +188,10 @@ pub fn capture(
     };
     let callback = move |data: &cpal::Data, _: &cpal::InputCallbackInfo| assert_no_alloc(|| take_data(data));
     let start = || {
-        let (config, format) = stream_config(device, device.supported_input_configs()?, rate_hz)?;
+        let (config, format) = stream_config(device.supported_input_configs()?, rate_hz)?;
         let stream = device.build_input_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
         stream.play()?;
-        anyhow::Ok(stream)
+        anyhow::Ok(Box::new(stream) as Stream)
     };
     start().with_context(|| format!("cannot capture from {}", name_of(device)))
 }
@@ -198,6 +203,9 @@ pub fn play(
     mut fill: impl FnMut(&mut [Frame], Duration) + Send + 'static,
     on_end: impl Fn() + Send + 'static,
 ) -> Result<Stream> {
+    if is_on_pulseaudio(device) {
+        return Ok(Box::new(pulse::streams::play(&name_of(device), rate_hz, fill, on_end)?));
+    }
     let mut scratch = vec![[0.0; 2]; MAX_BLOCK_FRAMES];
     let mut fill_data = move |data: &mut cpal::Data, info: &cpal::OutputCallbackInfo| {
         let delay = info.timestamp().playback.saturating_duration_since(info.timestamp().callback);
@@ -212,10 +220,10 @@ pub fn play(
     let callback =
         move |data: &mut cpal::Data, info: &cpal::OutputCallbackInfo| assert_no_alloc(|| fill_data(data, info));
     let start = || {
-        let (config, format) = stream_config(device, device.supported_output_configs()?, rate_hz)?;
+        let (config, format) = stream_config(device.supported_output_configs()?, rate_hz)?;
         let stream = device.build_output_stream_raw(config, format, callback, ending_errors(on_end), OPEN_LIMIT)?;
         stream.play()?;
-        anyhow::Ok(stream)
+        anyhow::Ok(Box::new(stream) as Stream)
     };
     start().with_context(|| format!("cannot play on {}", name_of(device)))
 }

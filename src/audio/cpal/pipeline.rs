@@ -46,7 +46,7 @@ impl Activity {
 }
 
 pub struct Pipeline {
-    streams: Vec<cpal::Stream>,
+    streams: Vec<host::Stream>,
     render_thread: Option<JoinHandle<()>>,
     activity: Arc<Activity>,
     is_promoted: bool,

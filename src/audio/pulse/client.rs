@@ -66,6 +66,11 @@ impl Pulse {
         Ok(())
     }
 
+    /// The socket, and the protocol's version.
+    pub fn into_parts(self) -> (BufReader<UnixStream>, u16) {
+        (self.socket, self.version)
+    }
+
     /// Turns this connection into one that can be read whenever something has changed.
     pub fn into_subscription(mut self) -> Result<UnixStream> {
         use protocol::SubscriptionMask as Mask;

@@ -40,7 +40,7 @@ fn volume_of(sink: &SinkInfo) -> Volume {
 }
 
 fn is_our_output(input: &SinkInputInfo) -> bool {
-    property(&input.props, c"application.name") == Some(format!("cpal-pulseaudio-{}", std::process::id()))
+    property(&input.props, c"application.name") == Some(super::streams::application_name())
 }
 
 impl PulseServer {
