@@ -30,7 +30,9 @@ impl SampleClock {
         // An unbroken stream is cut into bursts too, or its rate would never be known.
         if gap_s > BURST_GAP_S || self.bursts.back().is_none_or(|burst| now_s - burst.0 > 0.02) {
             self.bursts.push_back((now_s, self.count));
-            self.bursts.retain(|burst| now_s - burst.0 <= WINDOW_S);
+            while self.bursts.front().is_some_and(|burst| now_s - burst.0 > WINDOW_S) {
+                self.bursts.pop_front();
+            }
         }
         self.count += 1;
         let period_s = self.period_s().map_or(0.0, f64::from);
