@@ -49,15 +49,17 @@ impl HeadFilters {
         (place.vertices, place.weights, place.left_lag) = (vertices, weights.into(), weights.dot(lags));
     }
 
-    /// Adds `gain` times one group of the filters at `place`, without the interaural delay.
+    /// Writes one group of the filters at `place`, without the interaural delay.
     #[inline(always)]
-    pub fn add_group<S: Simd>(&self, place: &Place, group: usize, gain: Wide<S>, sum: &mut [WideComplex<S>; 2]) {
+    pub fn write_group<S: Simd>(&self, simd: S, place: &Place, group: usize, filters: &mut BinPair) {
+        let mut sums = [WideComplex::zero(simd); 2];
         for corner in 0..3 {
             let ears = &self.spectra[place.vertices[corner] as usize * self.timing.group_count() + group];
-            let weight = gain * place.weights[corner];
-            sum[0] = sum[0].add_scaled(ears[0].load(gain.simd), weight);
-            sum[1] = sum[1].add_scaled(ears[1].load(gain.simd), weight);
+            let weight = splat(simd, place.weights[corner]);
+            sums = [sums[0].add_scaled(ears[0].load(simd), weight), sums[1].add_scaled(ears[1].load(simd), weight)];
         }
+        filters[0].store(sums[0]);
+        filters[1].store(sums[1]);
     }
 
     /// Writes the whole filters at `place`.

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use glam::{Mat3A, Vec3A};
+use glam::Mat3A;
 
+use super::arc::StageArc;
 use crate::dsp::block::Channels;
 use crate::dsp::simd::*;
 use crate::engine::layout::Speaker;
@@ -12,12 +13,8 @@ use crate::engine::panning::{MAX_BANDS, Panning, PerBand};
 use crate::engine::sound::PanLaw;
 use crate::engine::speakers::SpeakerPair;
 use crate::engine::stage::{Mix, SourceMap, Stage};
-use crate::geometry::direction;
+use crate::hrtf::HeadFilters;
 use crate::hrtf::filters::half_lag_turns;
-use crate::hrtf::{HeadFilters, Place};
-
-/// The stage is an arc of points this far apart at most; sources between two are blended.
-const POINT_SPACING_DEG: f32 = 5.0;
 
 /// `N` channels: left, right, and perhaps centre.
 pub struct Materialize<const N: usize> {
@@ -26,8 +23,7 @@ pub struct Materialize<const N: usize> {
     law: BalanceTable,
     /// Per band: where the source is, counted in points from the left end.
     positions: PerBand,
-    points: Vec<(Vec3A, Place)>,
-    located_for: Option<Mat3A>,
+    arc: StageArc,
     half_angle_deg: f32,
     head: Arc<HeadFilters>,
     level: Level,
@@ -36,15 +32,12 @@ pub struct Materialize<const N: usize> {
 impl<const N: usize> Materialize<N> {
     pub fn new(speakers: &[Speaker], law: PanLaw, head: &Arc<HeadFilters>) -> Self {
         let half_angle_deg = speakers[1].azimuth_deg;
-        let half_count = (half_angle_deg / POINT_SPACING_DEG).ceil().max(1.0) as i32;
-        let point = |index: i32| (direction(half_angle_deg * index as f32 / half_count as f32, 0.0), Place::default());
         Self {
             pairs: SpeakerPair::group(speakers, head),
             panning: Panning::new(head.timing),
             law: BalanceTable::new(|balance| pan_law::position(law, balance)),
             positions: [0.0; MAX_BANDS],
-            points: (-half_count..=half_count).map(point).collect(),
-            located_for: None,
+            arc: StageArc::new(half_angle_deg, head),
             half_angle_deg,
             head: Arc::clone(head),
             level: best_level(),
@@ -65,15 +58,10 @@ impl<const N: usize> Materialize<N> {
             return;
         }
         self.place_sources();
-        if self.located_for != Some(*world_to_head) {
-            self.located_for = Some(*world_to_head);
-            for pair in &mut self.pairs {
-                pair.aim(simd, &self.head, world_to_head);
-            }
-            for (in_world, place) in &mut self.points {
-                self.head.locate(*world_to_head * *in_world, place);
-            }
+        for pair in &mut self.pairs {
+            pair.aim(simd, &self.head, world_to_head);
         }
+        self.arc.aim(world_to_head);
         for (group, ears) in mix.frames.mix().iter_mut().enumerate() {
             self.render_group(simd, group, ears);
         }
@@ -90,7 +78,7 @@ impl<const N: usize> Materialize<N> {
 
     #[inline(always)]
     fn place_sources(&mut self) {
-        let half_count = (self.points.len() / 2) as f32;
+        let half_count = self.arc.half_count();
         for (band, position) in self.positions.iter_mut().enumerate().take(self.panning.band_count) {
             let (left, right) = (self.panning.gains[0][band], self.panning.gains[1][band]);
             let mut across = self.law.at(left, right);
@@ -107,7 +95,7 @@ impl<const N: usize> Materialize<N> {
     }
 
     #[inline(always)]
-    fn render_group<S: Simd>(&self, simd: S, group: usize, ears: &mut BinPair) {
+    fn render_group<S: Simd>(&mut self, simd: S, group: usize, ears: &mut BinPair) {
         let channels = self.channels(simd, group);
         let (weights, position) = self.panning.spread(simd, group, &self.positions);
         let (mut source, mut share) = (WideComplex::zero(simd), splat(simd, 0.0));
@@ -124,32 +112,11 @@ impl<const N: usize> Materialize<N> {
             right = right.add_product(filters[1].load(simd), residual);
         }
 
-        let (filters, left_lag) = self.filters_at(group, position);
+        let (filters, left_lag) = self.arc.filters_at(group, position);
         let lead = WideComplex::phasor(left_lag * bin_numbers(simd, group) * half_lag_turns(self.head.timing));
         let source = source.scale(share.sqrt());
         ears[0].store(left.add_product(filters[0], source * lead.conj()));
         ears[1].store(right.add_product(filters[1], source * lead));
-    }
-
-    /// Each bin's filters and interaural delay, from the two points on either side of its position.
-    #[inline(always)]
-    fn filters_at<S: Simd>(&self, group: usize, position: Wide<S>) -> ([WideComplex<S>; 2], Wide<S>) {
-        let simd = position.simd;
-        let last = self.points.len() - 1;
-        let mut wanted = 0u64;
-        for below in position.max(0.0).min((last - 1) as f32).to_int::<fearless_simd::i32x8<S>>().to_array() {
-            wanted |= 0b11 << (below & 63);
-        }
-        let (mut filters, mut left_lag) = ([WideComplex::zero(simd); 2], splat(simd, 0.0));
-        while wanted != 0 {
-            let point = wanted.trailing_zeros() as i32;
-            wanted &= wanted - 1;
-            let place = &self.points[(point as usize).min(last)].1;
-            let weight = (splat(simd, 1.0) - (position - point as f32).abs()).max(0.0);
-            self.head.add_group(place, group, weight, &mut filters);
-            left_lag = weight.mul_add(place.left_lag, left_lag);
-        }
-        (filters, left_lag)
     }
 }
 
@@ -165,7 +132,7 @@ impl<const N: usize> Stage for Materialize<N> {
 
     fn map_sources(&self, map: &mut SourceMap) {
         for (band, position) in self.positions.iter().enumerate().take(self.panning.band_count) {
-            let across = position / (self.points.len() / 2) as f32 - 1.0;
+            let across = position / self.arc.half_count() - 1.0;
             map.add(across * self.half_angle_deg, self.panning.source_power(band));
         }
     }

@@ -1,5 +1,6 @@
 //! The direct sound: one file a mode, and the table that picks one.
 
+mod arc;
 mod bypass;
 pub mod classic;
 mod crossfeed;
