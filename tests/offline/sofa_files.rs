@@ -1,6 +1,6 @@
 //! SOFA files in many storage forms, made here by netCDF's own ncgen.
 
-use outhead_engine::dsp::biquad::{Design, Section, Shape, filtered};
+use outhead_engine::dsp::biquad::{Design, Shape, filtered};
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::dsp::simd::pair_at;
 use outhead_engine::geometry::direction;
@@ -199,11 +199,11 @@ fn a_mirrored_head_plays_with_a_warning() {
 fn a_head_that_was_measured_with_no_bass_keeps_its_time_differences_and_its_bass() {
     let whole = read_sofa(KEMAR.as_ref()).unwrap().measurements.select().unwrap();
     let mut weak = whole.clone();
-    let high_pass = Section::new([Design::butterworth(Shape::HighPass, 550.0).at_rate(44_100)]);
+    let high_pass = Design::butterworth(Shape::HighPass, 550.0).at_rate(44_100);
     for (index, response) in weak.samples.chunks_mut(whole.taps).enumerate() {
         // The rumble has opposite signs in the two ears.
         let rumble = 0.004 * whole.directions[index / 2].x * [1.0, -1.0][index % 2];
-        let thin = filtered(&mut [high_pass.clone(), high_pass.clone(), high_pass.clone()], &*response);
+        let thin = filtered(&[high_pass; 3], &*response);
         for (tap, (sample, thin)) in response.iter_mut().zip(thin).enumerate() {
             *sample = thin + rumble * (-(tap as f32) / 25.0).exp();
         }

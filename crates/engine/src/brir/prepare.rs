@@ -6,7 +6,7 @@ use super::{Loudspeaker, MeasuredRoom, Response};
 use crate::dsp::biquad::{band_pass, filtered};
 use crate::dsp::frames::Timing;
 use crate::dsp::resample::{LEAD_FRAMES, resample};
-use crate::dsp::{energy, peak};
+use crate::dsp::{db_of_gain, energy, peak};
 use crate::hrtf::sides::onsets;
 
 /// No more than this share of a loudspeaker's energy is cut from its start, or from its end.
@@ -26,6 +26,14 @@ pub struct PreparedRoom {
     /// Their gain in the lowest bass.
     pub rumble_gain: f32,
     pub leading_delay_s: f32,
+}
+
+impl MeasuredRoom {
+    /// The front loudspeakers' lowest bass against their midrange.
+    pub fn rumble_db(&self) -> f32 {
+        let gain = |band_hz| front_gains(&self.loudspeakers, band_hz, Timing::new(self.rate_hz))[1];
+        db_of_gain(gain(RUMBLE_HZ) / gain(MIDRANGE_HZ))
+    }
 }
 
 impl PreparedRoom {
@@ -93,7 +101,7 @@ fn audible_frames(response: &Response) -> usize {
 fn front_gains(loudspeakers: &[Loudspeaker], (low_hz, high_hz): (f64, f64), timing: Timing) -> [f32; 2] {
     let band_energy = |samples: &[f32]| {
         let ringing = std::iter::repeat_n(&0.0, timing.frames_in(2.0 / low_hz as f32));
-        energy(&filtered(&mut band_pass(low_hz, high_hz, timing.rate_hz), samples.iter().chain(ringing)))
+        energy(&filtered(&band_pass(low_hz, high_hz, timing.rate_hz), samples.iter().chain(ringing)))
     };
     let mut front: Vec<&Response> = loudspeakers.iter().map(|loudspeaker| &loudspeaker.whole).collect();
     front.sort_by(|a, b| b.direction.y.total_cmp(&a.direction.y));

@@ -38,8 +38,8 @@ pub struct Design {
 /// Coefficients, divided by a0. They are doubles because bass filters at high rates need it.
 #[derive(Clone, Copy, Debug)]
 pub struct Biquad {
-    b: [f64; 3],
-    a: [f64; 2],
+    pub(super) b: [f64; 3],
+    pub(super) a: [f64; 2],
 }
 
 impl Design {
@@ -97,57 +97,40 @@ impl Biquad {
     }
 }
 
-/// One biquad on each of `N` channels. They run side by side, which hides the wait for each result.
+/// A running biquad on one channel.
 #[derive(Clone)]
-pub struct Section<const N: usize> {
-    b: [[f64; N]; 3],
-    a: [[f64; N]; 2],
-    state: [[f64; N]; 2],
+pub struct Section {
+    biquad: Biquad,
+    state: [f64; 2],
 }
 
-impl<const N: usize> Section<N> {
-    pub fn new(biquads: [Biquad; N]) -> Self {
-        Self {
-            b: [0, 1, 2].map(|index| biquads.map(|biquad| biquad.b[index])),
-            a: [0, 1].map(|index| biquads.map(|biquad| biquad.a[index])),
-            state: [[0.0; N]; 2],
-        }
+impl Section {
+    pub fn new(biquad: Biquad) -> Self {
+        Self { biquad, state: [0.0; 2] }
     }
 
     #[inline(always)]
-    pub fn step(&mut self, input: [f64; N]) -> [f64; N] {
-        use std::array::from_fn;
-        let Self { b, a, state } = self;
-        let output: [f64; N] = from_fn(|n| b[0][n] * input[n] + state[0][n]);
-        state[0] = from_fn(|n| (b[1][n] * input[n] + state[1][n]) - a[0][n] * output[n]);
-        state[1] = from_fn(|n| b[2][n] * input[n] - a[1][n] * output[n]);
+    pub fn step(&mut self, input: f64) -> f64 {
+        let Self { biquad: Biquad { b, a }, state } = self;
+        let output = b[0] * input + state[0];
+        *state = [(b[1] * input + state[1]) - a[0] * output, b[2] * input - a[1] * output];
         output
     }
 
     pub fn reset(&mut self) {
-        self.state = [[0.0; N]; 2];
+        self.state = [0.0; 2];
     }
 }
 
-/// Runs two channels through `sections` in turn, in place.
-#[inline(always)]
-pub fn filter_pair(sections: &mut [Section<2>], [left, right]: [&mut [f32]; 2]) {
-    for (left, right) in left.iter_mut().zip(right) {
-        let input = [f64::from(*left), f64::from(*right)];
-        let output = sections.iter_mut().fold(input, |signal, section| section.step(signal));
-        (*left, *right) = (output[0] as f32, output[1] as f32);
-    }
-}
-
-/// Runs one channel through `sections` in turn. Not for the audio thread.
-pub fn filtered<'a>(sections: &mut [Section<1>], samples: impl IntoIterator<Item = &'a f32>) -> Vec<f32> {
-    let filter =
-        |&sample: &f32| sections.iter_mut().fold([sample.into()], |signal, section| section.step(signal))[0] as f32;
+/// Runs one channel through `biquads` in turn. Not for the audio thread.
+pub fn filtered<'a>(biquads: &[Biquad], samples: impl IntoIterator<Item = &'a f32>) -> Vec<f32> {
+    let mut sections: Vec<Section> = biquads.iter().copied().map(Section::new).collect();
+    let filter = |&sample: &f32| sections.iter_mut().fold(sample.into(), |signal, section| section.step(signal)) as f32;
     samples.into_iter().map(filter).collect()
 }
 
 /// A high-pass and a low-pass, both second-order Butterworth.
-pub fn band_pass<const N: usize>(low_hz: f64, high_hz: f64, rate_hz: u32) -> [Section<N>; 2] {
+pub fn band_pass(low_hz: f64, high_hz: f64, rate_hz: u32) -> [Biquad; 2] {
     let edges = [(Shape::HighPass, low_hz), (Shape::LowPass, high_hz.min(0.45 * f64::from(rate_hz)))];
-    edges.map(|(shape, hz)| Section::new([Design::butterworth(shape, hz).at_rate(rate_hz); N]))
+    edges.map(|(shape, hz)| Design::butterworth(shape, hz).at_rate(rate_hz))
 }

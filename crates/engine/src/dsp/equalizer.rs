@@ -1,17 +1,20 @@
 //! Headphone correction: biquads and graphic curves per ear, all at minimum phase.
 
-use fft_convolver::FFTConvolver;
-
-use super::biquad::{Biquad, Design, Section, filter_pair};
+use super::biquad::{Biquad, Design};
 use super::block::Block;
+use super::cascade::Cascade;
+use super::convolver::{Convolver, Responses};
 use super::frames::Timing;
 use super::minimum_phase::MinimumPhase;
 use super::pair_fft::PairFft;
 use super::simd::*;
-use super::{ease, energy, mean};
+use super::{ease, energy, mean, peak};
 
 /// Long enough to follow a 31-band curve at 30 Hz.
 const GRAPHIC_RESPONSE_S: f32 = 0.34;
+
+/// −160 dB.
+const DIED_AWAY: f32 = 1e-8;
 
 const AUDIBLE_HZ: std::ops::Range<f64> = 20.0..20_000.0;
 
@@ -41,9 +44,13 @@ fn curve_db(curve: &Curve, hz: f64) -> f64 {
     }
 }
 
+fn graphic_taps(rate_hz: u32) -> usize {
+    ((GRAPHIC_RESPONSE_S * rate_hz as f32) as usize).next_power_of_two()
+}
+
 /// The magnitudes of an impulse response, as finely as a graphic curve can be played.
 pub fn curve_of_response(response: &[f32], rate_hz: u32) -> Curve {
-    let points = ((GRAPHIC_RESPONSE_S * rate_hz as f32) as usize).next_power_of_two() / 2;
+    let points = graphic_taps(rate_hz) / 2;
     let mut fft = PairFft::new((2 * points).max(response.len()).next_power_of_two());
     fft.input().iter_mut().step_by(2).zip(response).for_each(|(sample, tap)| *sample = *tap);
     let mut spectrum = fft.new_spectrum();
@@ -119,45 +126,63 @@ impl Correction {
 
 pub struct Equalizer {
     gains: [f32; 2],
-    sections: Vec<Section<2>>,
-    convolvers: Option<[FFTConvolver<f32>; 2]>,
-    scratch: Vec<f32>,
+    biquads: Cascade,
+    convolver: Option<Convolver>,
+    tail_hops: usize,
+    /// Counts down while nothing goes in or comes out. At zero it costs nothing.
+    awake_hops: usize,
 }
 
 impl Equalizer {
     pub fn new(correction: &Correction, timing: Timing) -> Self {
         let headroom_db = correction.headroom_db(timing.rate_hz);
         let biquads = correction.ears.each_ref().map(|ear| ear.biquads(timing.rate_hz));
-        let section = |index| Section::new([0, 1].map(|ear| biquads[ear].get(index).copied().unwrap_or(Biquad::WIRE)));
+        let pair = |index| [0, 1].map(|ear| biquads[ear].get(index).copied().unwrap_or(Biquad::WIRE));
         let is_graphic = correction.ears.iter().any(|ear| !ear.curves.is_empty());
         Self {
             gains: correction.ears.each_ref().map(|ear| 10f64.powf((ear.preamp_db - headroom_db) / 20.0) as f32),
-            sections: (0..biquads[0].len().max(biquads[1].len())).map(section).collect(),
-            convolvers: is_graphic.then(|| graphic_convolvers(correction, timing)),
-            scratch: vec![0.0; timing.hop],
+            biquads: Cascade::new(
+                &(0..biquads[0].len().max(biquads[1].len())).map(pair).collect::<Vec<_>>(),
+                timing.hop,
+            ),
+            convolver: is_graphic.then(|| Convolver::per_ear(&graphic_responses(correction, timing), timing)),
+            tail_hops: graphic_taps(timing.rate_hz).div_ceil(timing.hop),
+            awake_hops: 0,
         }
     }
 
-    pub fn process(&mut self, ears: &mut Block) {
+    /// `ears` are silent unless `has_input`.
+    pub fn process(&mut self, ears: &mut Block, has_input: bool) {
+        if !has_input && self.awake_hops == 0 {
+            return;
+        }
         for (ear, gain) in ears.channels_mut().zip(self.gains) {
             ear.iter_mut().for_each(|sample| *sample *= gain);
         }
-        filter_pair(&mut self.sections, ears.pair_mut());
-        for (convolver, ear) in self.convolvers.iter_mut().flatten().zip(ears.channels_mut()) {
-            if convolver.process(ear, &mut self.scratch).is_ok() {
-                ear.copy_from_slice(&self.scratch);
-            }
+        self.biquads.process(ears.pair_mut());
+        if let Some(convolver) = &mut self.convolver {
+            convolver.push(0, ears.all().pair());
+            ears.clear();
+            convolver.add_to(ears);
+        }
+        if has_input || peak(ears.all().samples) > DIED_AWAY {
+            self.awake_hops = self.tail_hops;
+        } else if self.awake_hops > 1 {
+            self.awake_hops -= 1;
+        } else {
+            self.reset();
         }
     }
 
     pub fn reset(&mut self) {
-        self.sections.iter_mut().for_each(Section::reset);
-        self.convolvers.iter_mut().flatten().for_each(FFTConvolver::reset);
+        self.biquads.reset();
+        self.convolver.iter_mut().for_each(Convolver::reset);
+        self.awake_hops = 0;
     }
 }
 
-fn graphic_convolvers(correction: &Correction, timing: Timing) -> [FFTConvolver<f32>; 2] {
-    let taps = timing.frames_in(GRAPHIC_RESPONSE_S).next_power_of_two();
+fn graphic_responses(correction: &Correction, timing: Timing) -> Responses {
+    let taps = graphic_taps(timing.rate_hz);
     let size = 2 * taps;
     let log_magnitudes = correction.ears.each_ref().map(|ear| {
         let db = |bin| ear.graphic_db(bin as f64 * f64::from(timing.rate_hz) / size as f64).clamp(-120.0, 120.0);
@@ -168,10 +193,7 @@ fn graphic_convolvers(correction: &Correction, timing: Timing) -> [FFTConvolver<
     [0, 1].map(|ear| {
         let mut response: Vec<f32> = both[ear..].iter().step_by(2).take(taps).copied().collect();
         trim_tail(&mut response, &log_magnitudes[ear]);
-        let mut convolver = FFTConvolver::default();
-        // It fails only for a block size of zero. Blocks of one hop add no delay.
-        let _ = convolver.init(timing.hop, &response);
-        convolver
+        response
     })
 }
 

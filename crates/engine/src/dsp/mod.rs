@@ -5,6 +5,7 @@
 pub mod bands;
 pub mod biquad;
 pub mod block;
+pub mod cascade;
 pub mod convolver;
 pub mod delay;
 pub mod denormals;

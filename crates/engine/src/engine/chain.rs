@@ -91,13 +91,15 @@ impl Chain {
     /// Overwrites `ears`.
     pub(super) fn process(&mut self, channels: Channels<'_>, world_to_head: &Mat3A, ears: &mut Block) {
         ears.clear();
+        let mut is_sounding = false;
         for input in &mut self.inputs {
             if let Some(rendered) = input.scene.process(channels.select(input.channels.clone()), world_to_head) {
                 add_scaled(ears.samples_mut(), rendered.samples, input.gain);
+                is_sounding = true;
             }
         }
         if let Some(equalizer) = &mut self.equalizer {
-            equalizer.process(ears);
+            equalizer.process(ears, is_sounding);
         }
     }
 

@@ -14,7 +14,7 @@ const LOWEST_CUTOFF_HZ: f64 = 100.0;
 
 pub struct Lfe {
     channel: usize,
-    low_pass: Section<1>,
+    low_pass: Section,
 }
 
 impl Lfe {
@@ -23,10 +23,7 @@ impl Lfe {
         // That puts the cutoff at 123 Hz.
         let delay_s = timing.delay_frames() as f64 / f64::from(timing.rate_hz);
         let cutoff_hz = (SQRT_2 / (TAU * delay_s)).max(LOWEST_CUTOFF_HZ);
-        Self {
-            channel,
-            low_pass: Section::new([Design::butterworth(Shape::LowPass, cutoff_hz).at_rate(timing.rate_hz)]),
-        }
+        Self { channel, low_pass: Section::new(Design::butterworth(Shape::LowPass, cutoff_hz).at_rate(timing.rate_hz)) }
     }
 }
 
@@ -35,7 +32,7 @@ impl Stage for Lfe {
         let [left, right] = mix.ears.pair_mut();
         let mut low_pass = self.low_pass.clone();
         for ((left, right), &sample) in left.iter_mut().zip(right).zip(input.get(self.channel)) {
-            let bass = low_pass.step([f64::from(sample)])[0] as f32;
+            let bass = low_pass.step(sample.into()) as f32;
             *left += bass;
             *right += bass;
         }

@@ -8,8 +8,9 @@ use super::modes::{self, Stages};
 use super::room;
 use super::sound::Recipe;
 use super::stage::{Mix, SourceMap};
-use crate::dsp::biquad::{Biquad, Section, filter_pair};
+use crate::dsp::biquad::Biquad;
 use crate::dsp::block::{Block, Channels};
+use crate::dsp::cascade::Cascade;
 use crate::dsp::delay::StereoDelay;
 use crate::dsp::frames::Timing;
 use crate::dsp::{add_scaled, peak};
@@ -23,7 +24,7 @@ pub struct Scene {
     stereo_gains: Vec<(usize, [f32; 2])>,
     stereo: Block,
     mix: Mix,
-    timbre: Vec<Section<2>>,
+    timbre: Cascade,
     padding: StereoDelay,
     tail_hops: usize,
     /// Counts down while the input is silent. At zero the scene sleeps and costs nothing.
@@ -48,7 +49,7 @@ impl Scene {
             stereo_gains: if needs_folding { layout.stereo_gains() } else { Vec::new() },
             stereo: Block::new(2, timing.hop),
             mix: Mix::new(timing),
-            timbre: Vec::new(),
+            timbre: Cascade::for_both(&[], timing.hop),
             padding: StereoDelay::new(delay_frames - own_delay_frames, timing.hop),
             tail_hops: (room::tail_s(recipe) / timing.hop_s()) as usize,
             awake_hops: 0,
@@ -58,7 +59,7 @@ impl Scene {
     }
 
     pub fn set_timbre(&mut self, biquads: &[Biquad]) {
-        self.timbre = biquads.iter().map(|&biquad| Section::new([biquad; 2])).collect();
+        self.timbre = Cascade::for_both(biquads, self.stereo.all().get(0).len());
     }
 
     /// Returns the ears, or nothing while the scene sleeps.
@@ -86,9 +87,7 @@ impl Scene {
             stage.process(stereo, world_to_head, &mut self.mix);
         }
         self.mix.frames.synthesize(&mut self.mix.ears);
-        if !self.timbre.is_empty() {
-            filter_pair(&mut self.timbre, self.mix.ears.pair_mut());
-        }
+        self.timbre.process(self.mix.ears.pair_mut());
         self.padding.process(self.mix.ears.pair_mut());
         Some(self.mix.ears.all())
     }
@@ -108,7 +107,7 @@ impl Scene {
                 stage.pause();
             }
             self.mix.frames.reset();
-            self.timbre.iter_mut().for_each(Section::reset);
+            self.timbre.reset();
             self.padding.reset();
         }
     }

@@ -1,6 +1,6 @@
 //! When a measured response begins, and which side it seems to come from.
 
-use crate::dsp::biquad::{Design, Section, Shape, filtered};
+use crate::dsp::biquad::{Design, Shape, filtered};
 use crate::dsp::{energy, peak};
 
 /// A far ear's first, weak peak can hide above this.
@@ -16,9 +16,9 @@ pub fn onsets(ears: [&[f32]; 2], rate_hz: u32) -> [usize; 2] {
     let highest = peak(ears[0]).max(peak(ears[1]));
     let loudest_at = ears.iter().filter_map(|ear| ear.iter().position(|sample| sample.abs() == highest)).min();
     let smooth = ears.map(|ear| {
-        let low_pass = Section::new([Design::butterworth(Shape::LowPass, cutoff_hz).at_rate(rate_hz)]);
+        let low_pass = Design::butterworth(Shape::LowPass, cutoff_hz).at_rate(rate_hz);
         let padded = ear.iter().chain(std::iter::repeat(&0.0)).take(loudest_at.unwrap_or(0) + frames_in(DIRECT_S));
-        filtered(&mut [low_pass], padded)
+        filtered(&[low_pass], padded)
     });
     let first_over = |ear: &[f32], peak: f32| ear.iter().position(|sample| sample.abs() > ONSET_SHARE * peak);
     let highest = peak(&smooth[0]).max(peak(&smooth[1]));

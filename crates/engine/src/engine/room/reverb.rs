@@ -4,8 +4,9 @@ use std::f32::consts::TAU;
 
 use glam::Mat3A;
 
-use crate::dsp::biquad::{Section, band_pass, filter_pair};
+use crate::dsp::biquad::band_pass;
 use crate::dsp::block::{Block, Channels};
+use crate::dsp::cascade::Cascade;
 use crate::dsp::delay::{DelayLine, StereoDelay};
 use crate::dsp::frames::Timing;
 use crate::dsp::{add_scaled, smoothing_step};
@@ -33,7 +34,7 @@ struct Line {
 }
 
 pub struct Reverb {
-    band: [Section<2>; 2],
+    band: Cascade,
     wait_for_direct: StereoDelay,
     feed: Block,
     lines: [Line; LINE_COUNT],
@@ -51,7 +52,7 @@ impl Reverb {
             damped: 0.0,
         };
         Self {
-            band: band_pass(BAND_HZ.0, BAND_HZ.1, timing.rate_hz),
+            band: Cascade::for_both(&band_pass(BAND_HZ.0, BAND_HZ.1, timing.rate_hz), timing.hop),
             wait_for_direct: StereoDelay::new(direct_delay_frames, timing.hop),
             feed: Block::new(2, timing.hop),
             lines: LINE_DELAYS_S.map(line),
@@ -65,7 +66,7 @@ impl Reverb {
 impl Stage for Reverb {
     fn process(&mut self, input: Channels<'_>, _world_to_head: &Mat3A, mix: &mut Mix) {
         self.feed.samples_mut().copy_from_slice(input.samples);
-        filter_pair(&mut self.band, self.feed.pair_mut());
+        self.band.process(self.feed.pair_mut());
         self.wait_for_direct.process(self.feed.pair_mut());
 
         for (line, returned) in self.lines.iter_mut().zip(self.returns.channels_mut()) {
@@ -99,7 +100,7 @@ impl Stage for Reverb {
     }
 
     fn reset(&mut self) {
-        self.band.iter_mut().for_each(Section::reset);
+        self.band.reset();
         self.wait_for_direct.reset();
         for line in &mut self.lines {
             line.delay.reset();

@@ -17,7 +17,7 @@ const DECORRELATOR_DELAY_S: f32 = 0.010;
 const GAIN: f32 = 0.5 * 0.5 * std::f32::consts::FRAC_1_SQRT_2;
 
 pub struct Simple {
-    band: [Section<1>; 2],
+    band: [Section; 2],
     /// Each first-order all-pass's coefficient and state.
     all_passes: [(f32, f32); ALL_PASS_CORNERS_HZ.len()],
     smeared: Vec<f32>,
@@ -34,7 +34,7 @@ impl Simple {
         let delays_frames =
             [DELAY_S, DELAY_S + DECORRELATOR_DELAY_S].map(|s| direct_delay_frames + timing.frames_in(s));
         Self {
-            band: band_pass(BAND_HZ.0, BAND_HZ.1, timing.rate_hz),
+            band: band_pass(BAND_HZ.0, BAND_HZ.1, timing.rate_hz).map(Section::new),
             all_passes: ALL_PASS_CORNERS_HZ.map(all_pass),
             smeared: vec![0.0; timing.hop],
             line: DelayLine::new(delays_frames[1], timing.hop),
@@ -46,8 +46,8 @@ impl Simple {
 impl Stage for Simple {
     fn process(&mut self, input: Channels<'_>, _world_to_head: &Mat3A, mix: &mut Mix) {
         for ((smeared, left), right) in self.smeared.iter_mut().zip(input.get(0)).zip(input.get(1)) {
-            let banded = self.band.iter_mut().fold([f64::from(left + right)], |signal, section| section.step(signal));
-            *smeared = self.all_passes.iter_mut().fold(banded[0] as f32, |signal, (coefficient, state)| {
+            let banded = self.band.iter_mut().fold(f64::from(left + right), |signal, section| section.step(signal));
+            *smeared = self.all_passes.iter_mut().fold(banded as f32, |signal, (coefficient, state)| {
                 let output = *coefficient * signal + *state;
                 *state = signal - *coefficient * output;
                 output

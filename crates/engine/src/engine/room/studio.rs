@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use glam::{Mat3A, Vec3A};
 
-use crate::dsp::biquad::{Biquad, Design, Section, Shape, Width, filter_pair};
+use crate::dsp::biquad::{Biquad, Design, Shape, Width};
 use crate::dsp::block::{Block, Channels};
+use crate::dsp::cascade::Cascade;
 use crate::dsp::delay::DelayLine;
 use crate::dsp::simd::pair_at;
 use crate::engine::layout::{STEREO_HALF_ANGLE_DEG, Speaker};
@@ -45,7 +46,7 @@ struct Reflection {
 }
 
 pub struct Studio {
-    band: [Section<2>; 3],
+    band: Cascade,
     banded: Block,
     lines: [DelayLine; 2],
     reflections: Vec<Reflection>,
@@ -75,7 +76,7 @@ impl Studio {
         }
         let longest = reflections.iter().map(|reflection| reflection.delay_frames).max().unwrap_or(0);
         Self {
-            band: wall_filters(&images, &reflections, head).map(|biquad| Section::new([biquad; 2])),
+            band: Cascade::for_both(&wall_filters(&images, &reflections, head), timing.hop),
             banded: Block::new(2, timing.hop),
             lines: [0, 1].map(|_| DelayLine::new(longest, timing.hop)),
             arrivals: Block::new(reflections.len(), timing.hop),
@@ -123,10 +124,7 @@ fn wall_filters(images: &[Speaker], reflections: &[Reflection], head: &HeadFilte
 impl Stage for Studio {
     fn process(&mut self, input: Channels<'_>, world_to_head: &Mat3A, mix: &mut Mix) {
         self.banded.samples_mut().copy_from_slice(input.samples);
-        // On a copy, the filters' states stay in registers.
-        let mut band = self.band.clone();
-        filter_pair(&mut band, self.banded.pair_mut());
-        self.band = band;
+        self.band.process(self.banded.pair_mut());
         self.lines.iter_mut().zip(self.banded.all().iter()).for_each(|(line, channel)| line.push(channel));
         for (arrival, reflection) in self.arrivals.channels_mut().zip(&self.reflections) {
             for (arrival, sample) in arrival.iter_mut().zip(self.lines[reflection.side].tap(reflection.delay_frames)) {
@@ -137,7 +135,7 @@ impl Stage for Studio {
     }
 
     fn reset(&mut self) {
-        self.band.iter_mut().for_each(Section::reset);
+        self.band.reset();
         self.lines.iter_mut().for_each(DelayLine::reset);
         self.images.reset();
     }

@@ -7,7 +7,7 @@ use glam::{Mat3A, Vec3A};
 
 use crate::brir::PreparedRoom;
 use crate::brir::placing::place;
-use crate::dsp::biquad::{Design, Section, Shape, filtered};
+use crate::dsp::biquad::{Design, Shape, filtered};
 use crate::dsp::block::Channels;
 use crate::dsp::convolver::Convolver;
 use crate::engine::layout::Speaker;
@@ -51,9 +51,8 @@ impl Measured {
             let mut parts = split(&room.loudspeakers[placing.loudspeaker], gain, head.as_ref(), timing);
             for ear in &mut parts.late {
                 if head.is_none() && room.rumble_gain > MOST_RUMBLE {
-                    let high_pass =
-                        Section::new([Design::butterworth(Shape::HighPass, RUMBLE_BELOW_HZ).at_rate(timing.rate_hz)]);
-                    *ear = filtered(&mut [high_pass.clone(), high_pass], &*ear);
+                    let high_pass = Design::butterworth(Shape::HighPass, RUMBLE_BELOW_HZ).at_rate(timing.rate_hz);
+                    *ear = filtered(&[high_pass; 2], &*ear);
                 }
                 ear.splice(..0, vec![0.0; later_frames]);
             }
