@@ -249,6 +249,13 @@ fn doubtful_rooms_play_with_a_warning_and_the_order_can_be_set() {
     assert_has(&render(&IMPULCIFER, "--eq eq.txt").0, &["warning", "Impulcifer", "twice"]);
     assert_has(&render(&HESUVI.map(|ear| ear ^ 1), "").0, &["warning", "room.wav", "mirrored"]);
 
+    let mut booming = seven_loudspeakers(0.1);
+    for (frame, sample) in booming.iter_mut().flat_map(|ear| ear.iter_mut().enumerate()) {
+        *sample += 0.01 * (frame as f32 / 200.0).sin();
+    }
+    write_room(&home.path("room.wav"), &booming, &HESUVI, RATE);
+    assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "quieter"]);
+
     let centre_last = [0, 1, 2, 3, 10, 11, 12, 13, 6, 7, 8, 9, 4, 5, 4, 5];
     assert_has(&render(&centre_last, "").0, &["warning", "ambiguous", "room-order"]);
     assert!(render(&centre_last, "--room-order FL,FR,SL,SR,BL,BR,FC,LFE") == (String::new(), expected.clone()));

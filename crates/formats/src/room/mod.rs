@@ -17,6 +17,9 @@ use crate::audio::is_wav;
 use crate::hdf5::is_hdf5;
 use crate::reading::read_start;
 
+/// Past this, no one gain makes a room as loud as `bypass` on all music.
+const BOOMING_DB: f32 = 15.0;
+
 pub struct RoomFile {
     pub room: Arc<MeasuredRoom>,
     /// Its format, and the order or layout that it was read in.
@@ -42,6 +45,12 @@ pub fn read(path: &Path, order: &Order) -> Result<RoomFile> {
     let mut file = read().with_context(|| name.clone())?;
     if file.room.side_count().is_mirrored() {
         file.warnings.push(crate::head::MIRRORED.into());
+    }
+    let rumble_db = file.room.rumble_db();
+    if rumble_db > BOOMING_DB {
+        file.warnings.push(format!(
+            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers most music is much quieter than in bypass; take care when you switch"
+        ));
     }
     file.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));
     Ok(file)

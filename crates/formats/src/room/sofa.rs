@@ -62,6 +62,13 @@ impl Data {
         let rate_hz = small_variable(file, "Data.SamplingRate", &[1, measurements])?[0].round() as u32;
         Ok(Self { responses, measurements, emitters, taps: taps as usize, tap_axis, rate_hz })
     }
+
+    /// How many measurements and emitters are stored together.
+    fn block_rows(&self) -> [usize; 2] {
+        let block = self.responses.chunks().unwrap_or_default();
+        let emitter_axis = if self.tap_axis == 2 { 3 } else { 2 };
+        [0, emitter_axis].map(|axis| block.get(axis).map_or(1, |&count| count.max(1) as usize))
+    }
 }
 
 struct Reader {
@@ -179,8 +186,9 @@ fn read_file(file: &Hdf5File) -> Result<RoomFile> {
         wanted.extend(turns(&same_loudspeaker(&rows, row.in_room), row).into_iter().map(|turn| (turn, index, taps)));
         loudspeakers.push(Loudspeaker { whole, turned: Vec::new() });
     }
-    // In the file's order, each of its blocks is unpacked once.
-    wanted.sort_by_key(|(row, ..)| (row.measurement, row.emitter));
+    // The rows of one block are read together, while it is still unpacked.
+    let [measurements_a_block, emitters_a_block] = reader.data.block_rows();
+    wanted.sort_by_key(|(row, ..)| (row.measurement / measurements_a_block, row.emitter / emitters_a_block));
     for (row, index, taps) in wanted {
         loudspeakers[index].turned.extend(reader.read(row, taps)?);
     }
@@ -196,6 +204,8 @@ fn read_file(file: &Hdf5File) -> Result<RoomFile> {
 
 fn with_room_file<T>(path: &Path, work: impl FnOnce(&Hdf5File) -> Result<T>) -> Result<T> {
     let options = OpenOptions::default().with_max_chunk_bytes(MAX_CHUNK_BYTES).with_max_read_bytes(MAX_CHUNK_BYTES);
+    // Each ear may have a block of its own.
+    let options = options.with_chunk_cache_bytes(2 * MAX_CHUNK_BYTES);
     with_file(|| Hdf5File::open_with_options(path, options), work)
 }
 
