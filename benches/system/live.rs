@@ -6,9 +6,10 @@ use outhead_formats::read_sofa;
 use crate::support::desktop::Desktop;
 use crate::support::packets::{self, Sender, free_port};
 use crate::support::process::Process;
+use crate::support::rooms::{self, Ears};
 use crate::support::signal::{RATE, write_wav};
 use crate::support::{KEMAR, sleep_s, wait_until};
-use crate::{against, programme, row};
+use crate::{against, graphic_preset, programme, row, write_room};
 
 const SPEAKERS: [(&str, f32); 8] = [
     ("FL", -30.0),
@@ -20,7 +21,7 @@ const SPEAKERS: [(&str, f32); 8] = [
     ("SL", -90.0),
     ("SR", 90.0),
 ];
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 5;
 
 fn cpu_percent(process: &Process, seconds: f64) -> f64 {
     sleep_s(1.0);
@@ -30,14 +31,14 @@ fn cpu_percent(process: &Process, seconds: f64) -> f64 {
 }
 
 /// Two convolvers a channel and a mixer an ear, as PipeWire's own virtual surround sink has them.
-fn filter_chain(desktop: &Desktop, channel_count: usize) -> Process {
-    let head = read_sofa(KEMAR.as_ref()).unwrap().measurements;
+fn filter_chain(desktop: &Desktop, channel_count: usize, responses: &dyn Fn(f32) -> (Ears, u32)) -> Process {
     let (mut nodes, mut links, speakers) = (String::new(), String::new(), &SPEAKERS[..channel_count]);
     for (index, (name, azimuth_deg)) in speakers.iter().enumerate() {
         nodes += &format!("{{ type = builtin label = copy name = {name} }}\n");
-        for ear in 0..2 {
+        let (ears, rate_hz) = responses(*azimuth_deg);
+        for (ear, response) in ears.iter().enumerate() {
             let file = desktop.path(&format!("{name}{ear}.wav"));
-            write_wav(&file, head.response(head.nearest(direction(*azimuth_deg, 0.0)), ear), 1, 44_100, 0);
+            write_wav(&file, response, 1, rate_hz, 0);
             nodes += &format!(
                 "{{ type = builtin label = convolver name = {name}{ear} config = {{ filename = {file:?} }} }}\n"
             );
@@ -68,39 +69,77 @@ fn filter_chain(desktop: &Desktop, channel_count: usize) -> Process {
     desktop.spawn(&mut desktop.command("pipewire -c peer.conf"), "services.log")
 }
 
+fn head(port: u16, yaw_deg_at: fn(f32) -> f32) -> Sender {
+    let (socket, start) = (std::net::UdpSocket::bind("127.0.0.1:0").unwrap(), std::time::Instant::now());
+    let packet = move || packets::opentrack(yaw_deg_at(start.elapsed().as_secs_f32()));
+    Sender::new(Vec::new(), move |_| drop(socket.send_to(&packet(), ("127.0.0.1", port))))
+}
+
 /// A head that never stops turning, at 100 Hz.
 pub fn moving_head(port: u16) -> Sender {
-    let (socket, start) = (std::net::UdpSocket::bind("127.0.0.1:0").unwrap(), std::time::Instant::now());
-    Sender::new(Vec::new(), move |_| {
-        drop(
-            socket
-                .send_to(&packets::opentrack(45.0 * (2.0 * start.elapsed().as_secs_f32()).sin()), ("127.0.0.1", port)),
-        )
-    })
+    head(port, |time_s| 45.0 * (2.0 * time_s).sin())
 }
 
 pub fn against_filter_chain() {
-    let (desktop, port) = (Desktop::new(256), free_port());
-    let _head = moving_head(port);
-    for (layout, channel_count, own_sink) in [("stereo", 2, "outhead"), ("7.1", 8, "outhead_surround")] {
-        write_wav(&desktop.path("in.wav"), &programme(channel_count, 10), channel_count as u16, RATE, 0);
-        let measure = |process: Process, sink: &str| {
-            wait_until("the sink", 10.0, || desktop.has_sink(sink));
-            let map: Vec<&str> = SPEAKERS[..channel_count].iter().map(|speaker| speaker.0).collect();
-            let _player =
-                desktop.play_file(&desktop.path("in.wav"), &format!("--target {sink} --channel-map {}", map.join(",")));
-            let percent = cpu_percent(&process, 5.0);
-            desktop.listen("headphones");
-            percent
-        };
-        let round = |_| {
-            [
-                measure(filter_chain(&desktop, channel_count), "peer"),
-                measure(desktop.daemon(&format!("--tracker opentrack:{port}")), own_sink),
-            ]
-        };
-        let rounds: Vec<[f64; 2]> = (0..ROUNDS).map(round).collect();
-        row(&format!("Live {layout}, defaults, tracker at 100 Hz"), against(&rounds, 1, 0, "filter-chain"), "1.0");
+    let (desktop, port, still_port) = (Desktop::new(256), free_port(), free_port());
+    let _heads = [moving_head(port), head(still_port, |_| 0.3 * fastrand::f32())];
+    desktop.write("eq.txt", graphic_preset());
+    write_room(&desktop.path("room.wav"));
+    let kemar = read_sofa(KEMAR.as_ref()).unwrap().measurements;
+    let of_head = |azimuth_deg: f32| {
+        let nearest = kemar.nearest(direction(azimuth_deg, 0.0));
+        ([0, 1].map(|ear| kemar.response(nearest, ear).to_vec()), 44_100)
+    };
+    let of_room = |azimuth_deg: f32| (rooms::responses(azimuth_deg, 0.5), RATE);
+    let measure = |process: Process, sink: &str, channel_count: usize| {
+        wait_until("the sink", 10.0, || desktop.has_sink(sink));
+        let map: Vec<&str> = SPEAKERS[..channel_count].iter().map(|speaker| speaker.0).collect();
+        let flags = format!("--target {sink} --channel-map {}", map.join(","));
+        let _player = desktop.play_file(&desktop.path(&format!("{channel_count}.wav")), &flags);
+        let percent = cpu_percent(&process, 3.0);
+        desktop.listen("headphones");
+        percent
+    };
+    for channel_count in [2, 8] {
+        let file = desktop.path(&format!("{channel_count}.wav"));
+        write_wav(&file, &programme(channel_count, 10), channel_count as u16, RATE, 0);
+    }
+    let peer = |count, responses: &dyn Fn(f32) -> (Ears, u32)| {
+        measure(filter_chain(&desktop, count, responses), "peer", count)
+    };
+    let own = |count, flags: &str| {
+        measure(desktop.daemon(flags), if count == 2 { "outhead" } else { "outhead_surround" }, count)
+    };
+    let turning = format!("--tracker opentrack:{port}");
+    let in_room = format!("{turning} --mode speakers --room room.wav");
+    let round = |_| {
+        [
+            peer(2, &of_head),
+            own(2, ""),
+            own(2, &format!("--tracker opentrack:{still_port}")),
+            own(2, &turning),
+            own(2, "--eq eq.txt"),
+            own(2, "--mode unmix"),
+            peer(2, &of_room),
+            own(2, &in_room),
+            peer(8, &of_head),
+            own(8, &turning),
+            peer(8, &of_room),
+            own(8, &in_room),
+        ]
+    };
+    let rounds: Vec<[f64; 12]> = (0..ROUNDS).map(round).collect();
+    for (work, own, other, name, target) in [
+        ("stereo, no tracker", 1, 0, "filter-chain", "1.0"),
+        ("stereo, turning", 3, 0, "filter-chain", "1.3"),
+        ("stereo, tracked and still", 2, 1, "no tracker", "1.15"),
+        ("stereo, GraphicEQ", 4, 1, "none", "1.6"),
+        ("stereo, `unmix`", 5, 0, "filter-chain", ""),
+        ("stereo, measured room, turning", 7, 6, "filter-chain", "1.0"),
+        ("7.1, turning", 9, 8, "filter-chain", "1.0"),
+        ("7.1, measured room, turning", 11, 10, "filter-chain", "0.8"),
+    ] {
+        row(&format!("Live {work}"), against(&rounds, own, other, name), target);
     }
     let loopback = desktop.spawn(
         desktop.command("pw-loopback --capture-props").arg("media.class=Audio/Sink node.name=peer"),
@@ -124,7 +163,7 @@ pub fn on_pulseaudio() {
     let _player = desktop.spawn(desktop.command("paplay --device=outhead").arg(file), "players.log");
     desktop.listen("headphones");
     let (percent, delay_ms) = (cpu_percent(&daemon, 5.0), &desktop.status()["latency_ms"]["engine"]);
-    row("Live stereo on PulseAudio, no tracker", format!("{percent:.2} %; `status` says {delay_ms} ms added"), "");
+    row("Live stereo on PulseAudio, no tracker", format!("{percent:.2} %; `status` says {delay_ms} ms added"), "5 %");
 }
 
 pub fn footprint() {
@@ -136,5 +175,8 @@ pub fn footprint() {
     drop(player);
     let _player = desktop.play("outhead", &[0.0; 2]);
     row("Playing silence", format!("{:.2} %; music {music_percent:.2} %", cpu_percent(&daemon, 5.0)), "at most music");
+    desktop.run(&format!("outhead set eq {}", desktop.write("eq.txt", graphic_preset()).display()));
+    sleep_s(2.0);
+    row("Playing silence, GraphicEQ", format!("{:.2} %", cpu_percent(&daemon, 5.0)), "as without");
     row("Memory while playing", format!("{memory_mb:.1} MB"), "30 MB");
 }

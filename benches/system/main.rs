@@ -13,7 +13,8 @@ mod render;
 mod soak;
 mod trackers;
 
-use support::signal::{pink, scaled, spread, sum};
+use support::rooms;
+use support::signal::{RATE, pink, scaled, spread, sum};
 
 fn row(work: &str, result: String, target: &str) {
     println!("| {work} | {result} | {target} |");
@@ -40,6 +41,18 @@ fn programme(channel_count: usize, seconds: usize) -> Vec<f32> {
     let mix = (0..channel_count)
         .fold(centre, |mix, own| sum(&mix, &spread(&pink(5.0, own as u64), &gains(&|channel| channel == own))));
     scaled(&mix, 3.0).repeat(seconds / 5)
+}
+
+/// 127 points as AutoEQ writes them, with detail in the bass, which makes the filter as long as it gets.
+fn graphic_preset() -> String {
+    let point =
+        |step: i32| format!("{:.0} {:.1}", 20.0 * 1.0563f64.powi(step), 4.0 * (0.3 * f64::from(step)).sin() - 4.0);
+    format!("GraphicEQ: {}", (0..127).map(point).collect::<Vec<String>>().join("; "))
+}
+
+/// A HeSuVi file of half a second.
+fn write_room(path: &std::path::Path) {
+    rooms::write_room(path, &rooms::seven_loudspeakers(0.5), &rooms::HESUVI, RATE);
 }
 
 fn main() {

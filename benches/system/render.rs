@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::support::desktop::Desktop;
 use crate::support::signal::{RATE, write_wav};
 use crate::support::{KEMAR, OUTHEAD, run};
-use crate::{against, programme, row};
+use crate::{against, graphic_preset, programme, row};
 
 const SECONDS: usize = 120;
 const ROUNDS: usize = 15;
@@ -33,6 +33,7 @@ pub fn against_ffmpeg() {
         .map(|row| row as f32 / 50.0)
         .map(|t| format!("{t},{},{},{}\n", 60.0 * (1.5 * t).sin(), 15.0 * t.sin(), 8.0 * (0.7 * t).sin()));
     home.write("turn.csv", format!("time,yaw,pitch,roll\n{}", rows.collect::<String>()));
+    home.write("eq.txt", graphic_preset());
     for (layout, channel_count, mask) in [("stereo", 2, 3), ("7.1", 8, 0x63F)] {
         write_wav(&home.path("in.wav"), &programme(channel_count, SECONDS), channel_count as u16, RATE, mask);
         let own = |flags: &str| format!("outhead render in.wav out.wav --hrtf {KEMAR} {flags}");
@@ -46,16 +47,18 @@ pub fn against_ffmpeg() {
             own(""),
             own("--pose turn.csv"),
             own("--mode unmix"),
+            own("--eq eq.txt"),
         ];
         let measure = |line: &String| {
             let _ = std::fs::remove_file(home.path("out.wav"));
             100.0 * cpu_s(&mut home.command(line)) / SECONDS as f64
         };
-        let rounds: Vec<[f64; 6]> = (0..ROUNDS).map(|_| lines.each_ref().map(measure)).collect();
-        let [peer, dry, dry_turning, usual, turning, unmix] = [0, 1, 2, 3, 4, 5];
-        row(&format!("`render` {layout}, room off"), against(&rounds, dry, peer, "ffmpeg"), "0.5");
-        row(&format!("`render` {layout}, defaults"), against(&rounds, usual, peer, "ffmpeg"), "1.0");
+        let rounds: Vec<[f64; 7]> = (0..ROUNDS).map(|_| lines.each_ref().map(measure)).collect();
+        let [peer, dry, dry_turning, usual, turning, unmix, corrected] = [0, 1, 2, 3, 4, 5, 6];
+        row(&format!("`render` {layout}, room off"), against(&rounds, dry, peer, "ffmpeg"), "0.35");
+        row(&format!("`render` {layout}, defaults"), against(&rounds, usual, peer, "ffmpeg"), "0.55");
         row(&format!("`render` {layout}, `unmix`"), against(&rounds, unmix, peer, "ffmpeg"), "1.5");
+        row(&format!("`render` {layout}, GraphicEQ"), against(&rounds, corrected, usual, "none"), "1.6");
         row(&format!("`render` {layout}, room off, turning"), against(&rounds, dry_turning, dry, "still"), "1.3");
         row(&format!("`render` {layout}, defaults, turning"), against(&rounds, turning, usual, "still"), "1.3");
     }
