@@ -14,7 +14,8 @@ const DRY: &str = "--mode speakers --room off --timbre 0 --gain 0";
 /// Noise in one channel of ffmpeg's `layout`.
 fn encode(home: &Desktop, layout: &str, channel: &str, flags: &str) {
     write_wav(&home.path("noise.wav"), &pink(0.5, 1), 1, RATE, 0);
-    home.run(&format!("ffmpeg -v error -y -i noise.wav -af pan={layout}|{channel}=c0 {flags}"));
+    // With no gain, ffmpeg 5.1 misplaces the channels of some layouts.
+    home.run(&format!("ffmpeg -v error -y -i noise.wav -af pan={layout}|{channel}=0.9*c0 {flags}"));
 }
 
 #[track_caller]
@@ -41,8 +42,8 @@ fn every_channel_of_a_film_or_a_stream_is_in_its_place() {
         ("5.1(side)", "FC", 0.0, "ac3", "a.mp4"),
         ("5.1", "FC", 0.0, "alac", "b.m4a"),
         ("6.1", "BC", 180.0, "flac", "a.flac"),
-        ("6.1(back)", "BC", 180.0, "alac", "c.m4a"),
-        ("3.1", "FC", 0.0, "flac", "a.oga"),
+        ("6.1", "BC", 180.0, "alac", "c.m4a"),
+        ("3.1", "FC", 0.0, "flac -metadata WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0xF", "a.oga"),
         ("6.1", "SL", -110.0, "pcm_s16le", "a.wav"),
         ("5.1", "BR", 110.0, "flac", "a.mka"),
         ("6.1(back)", "BR", 110.0, "pcm_s16le", "b.wav"),

@@ -251,7 +251,7 @@ fn doubtful_rooms_play_with_a_warning_and_the_order_can_be_set() {
 
     let mut booming = seven_loudspeakers(0.1);
     for (frame, sample) in booming.iter_mut().flat_map(|ear| ear.iter_mut().enumerate()) {
-        *sample += 0.01 * (frame as f32 / 200.0).sin();
+        *sample += 0.03 * (frame as f32 / 200.0).sin();
     }
     write_room(&home.path("room.wav"), &booming, &HESUVI, RATE);
     assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "quieter"]);

@@ -18,7 +18,7 @@ const LEAST_DB: f32 = -12.0;
 const MOST_DB: f32 = 6.0;
 const FLAT_ABOVE_HZ: f32 = 15_000.0;
 /// Narrower features would ring for longer than a frame's padding has room for, which buzzes.
-const BLUR_BINS: f32 = 2.3;
+const BLUR_BINS: f32 = 3.0;
 
 /// By a Gaussian, mirrored at both ends.
 fn blurred(values: &[f32]) -> Vec<f32> {

@@ -46,7 +46,8 @@ pub fn tag_bytes(start: &[u8]) -> Option<u64> {
 pub fn identify(start: &[u8]) -> Signature {
     let has = |part: &[u8]| start.windows(part.len()).step_by(2).any(|window| window == part);
     if is_wav(start) {
-        let is_packed = super::packed::has_header(start);
+        let samples = start.windows(4).position(|name| name == b"data").and_then(|chunk| start.get(chunk + 8..));
+        let is_packed = samples.is_some_and(super::packed::has_header);
         return if is_packed { Signature::Foreign(Some("AC-3 or DTS packed as WAV")) } else { Signature::Wav };
     }
     if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
