@@ -191,6 +191,9 @@ fn the_main_view_steers_follows_and_outlives_a_restart() {
     window.wait_for("You hear the plain sound");
     desktop.run("outhead set timbre 0.9");
     window.wait_for("slider: Timbre = 0.9");
+    desktop.run("outhead toggle");
+    desktop.run("outhead set device loudspeakers");
+    window.wait_for("Loudspeakers get the plain sound");
 
     daemon.end_with(Signal::TERM);
     window.wait_for("outhead is not running.");
@@ -246,7 +249,7 @@ fn it_works_by_keyboard_fits_360_pixels_and_asks_nothing_while_hidden() {
     let (desktop, server) = (Desktop::new(2048), AutoEq::start());
     skip_first_run(&desktop);
     let _daemon = desktop.daemon("--make-default");
-    let window = Window::open(&desktop, &server);
+    let mut window = Window::open(&desktop, &server);
     window.wait_for("The sound is out of your head");
     let xdotool = |line: &str| succeed(&mut window.command(&format!("xdotool {line}")));
     let id = xdotool("search --onlyvisible --name ^outhead$");
@@ -270,4 +273,9 @@ fn it_works_by_keyboard_fits_360_pixels_and_asks_nothing_while_hidden() {
     assert!(calls() > 3);
     xdotool(&format!("windowunmap --sync {id}"));
     wait_until("it asks no more", 5.0, || calls() == 0);
+
+    xdotool(&format!("windowmap --sync {id} windowfocus --sync {id} key ctrl+comma"));
+    window.wait_for("frame: Settings");
+    xdotool(&format!("windowfocus --sync {id} key ctrl+q"));
+    wait_until("it ends with its settings open", 10.0, || window.process.0.try_wait().unwrap().is_some());
 }

@@ -56,6 +56,10 @@ async fn comes_up(daemon: &Daemon) -> bool {
     false
 }
 
+pub fn is_service_enabled() -> bool {
+    glib::user_config_dir().join("systemd/user/default.target.wants/outhead.service").exists()
+}
+
 /// As a service, or where there is no systemd, for this session.
 pub async fn start_daemon(daemon: &Rc<Daemon>) -> Result<(), String> {
     run(&["service", "install"]).await?;

@@ -145,6 +145,11 @@ impl Daemon {
         match self.bus.call_future(Some(NAME), PATH, NAME, method, Some(&arguments), None, flags, CALL_TIMEOUT_MS).await
         {
             Ok(reply) => Ok(reply),
+            Err(error)
+                if error.matches(gio::DBusError::NameHasNoOwner) || error.matches(gio::DBusError::ServiceUnknown) =>
+            {
+                Err("outhead is not running; start it first".into())
+            }
             Err(mut error) => {
                 gio::DBusError::strip_remote_error(&mut error);
                 Err(error.message().into())
@@ -178,12 +183,14 @@ impl Daemon {
     fn report(&self, cause: &str) {
         let windows =
             gtk::Window::list_toplevels().into_iter().filter_map(|window| window.downcast::<gtk::Window>().ok());
-        let Some(parent) = windows
-            .filter(WidgetExt::is_visible)
-            .max_by_key(|window| (window.is_active(), window.transient_for().is_some()))
-        else {
+        let Some(parent) = windows.filter(WidgetExt::is_visible).max_by_key(|window| {
+            (window.is::<adw::MessageDialog>(), window.is_active(), window.transient_for().is_some())
+        }) else {
             return eprintln!("outhead: error: {cause}");
         };
+        if let Some(open) = parent.downcast_ref::<adw::MessageDialog>() {
+            return open.set_body(&crate::widgets::sentence(cause));
+        }
         let dialog =
             adw::MessageDialog::new(Some(&parent), Some("That Did Not Work"), Some(&crate::widgets::sentence(cause)));
         dialog.add_response("close", "Close");

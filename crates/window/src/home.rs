@@ -1,6 +1,6 @@
 //! The main view.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use adw::prelude::*;
@@ -74,13 +74,8 @@ fn power(daemon: &Rc<Daemon>) -> gtk::ListBox {
         row,
         move |state| {
             switch.set_active(state.is_on());
-            let (title, subtitle) = if state.is_on() {
-                ("On", "The sound is out of your head")
-            } else {
-                ("Off", "You hear the plain sound")
-            };
-            row.set_title(title);
-            row.set_subtitle(subtitle);
+            row.set_title(if state.is_on() { "On" } else { "Off" });
+            row.set_subtitle(state.lack_of_effect().unwrap_or("The sound is out of your head"));
             if state.is_on() { row.add_css_class("on") } else { row.remove_css_class("on") }
         }
     ));
@@ -91,6 +86,8 @@ fn slider(daemon: &Rc<Daemon>, key: &'static str, title: &str) -> adw::ActionRow
     let (row, scale) = (row(title, ""), gtk::Scale::with_range(gtk::Orientation::Horizontal, 0.0, 1.0, 0.05));
     scale.set_size_request(232, -1);
     name(&scale, title);
+    ignore_wheel(&scale);
+    let is_marked = Cell::new(false);
     row.add_suffix(&scale);
     scale.connect_value_changed(glib::clone!(
         #[strong]
@@ -100,6 +97,9 @@ fn slider(daemon: &Rc<Daemon>, key: &'static str, title: &str) -> adw::ActionRow
     daemon.show_with(move |state| {
         if let Some(key) = state.key(key) {
             scale.set_range(key.range[0], key.range[1]);
+            if let (Ok(default), false) = (key.default.parse(), is_marked.replace(true)) {
+                scale.add_mark(default, gtk::PositionType::Bottom, None);
+            }
             scale.set_tooltip_text(Some(&key.help));
             scale.set_value(state.number(&key.name));
         }
@@ -144,6 +144,7 @@ fn describe_output(state: &State) -> String {
         return "None".into();
     };
     match state.value("eq") {
+        _ if state.status.as_ref().is_some_and(|status| status.plain) => format!("{output} · loudspeakers"),
         "none" => format!("{output} · not corrected"),
         eq if short_name(eq).starts_with(output) => format!("{output} · corrected"),
         eq => format!("{output} · {}", short_name(eq)),
@@ -188,24 +189,27 @@ pub fn apply(daemon: &Rc<Daemon>, remedy: Remedy, button: &gtk::Button) {
     }
 }
 
-fn notice_list(daemon: &Rc<Daemon>) -> gtk::Box {
+pub fn notice_list(daemon: &Rc<Daemon>) -> gtk::Box {
     let (list, shown) = (column(6, &[]), RefCell::new(Vec::new()));
-    daemon.show_with(glib::clone!(
-        #[strong]
-        daemon,
-        #[weak]
-        list,
-        move |state| {
-            let notices = notices(state);
-            list.set_visible(!notices.is_empty());
-            if shown.replace(notices.clone()) != notices {
-                while let Some(child) = list.first_child() {
-                    list.remove(&child);
+    daemon.show_while(
+        &list,
+        glib::clone!(
+            #[strong]
+            daemon,
+            #[weak]
+            list,
+            move |state| {
+                let notices = notices(state);
+                list.set_visible(!notices.is_empty());
+                if shown.replace(notices.clone()) != notices {
+                    while let Some(child) = list.first_child() {
+                        list.remove(&child);
+                    }
+                    notices.into_iter().for_each(|notice| list.append(&notice_card(&daemon, notice)));
                 }
-                notices.into_iter().for_each(|notice| list.append(&notice_card(&daemon, notice)));
             }
-        }
-    ));
+        ),
+    );
     list
 }
 

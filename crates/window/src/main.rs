@@ -122,13 +122,29 @@ fn open(application: &adw::Application, daemon: &Rc<Daemon>) {
     add_action(
         application,
         "close",
-        &["<Control>w", "<Control>q"],
+        &["<Control>w"],
+        glib::clone!(
+            #[weak]
+            application,
+            move || application.active_window().iter().for_each(GtkWindowExt::close)
+        ),
+    );
+    add_action(
+        application,
+        "quit",
+        &["<Control>q"],
         glib::clone!(
             #[weak]
             window,
             move || window.close()
         ),
     );
+    // A hidden window of settings would keep the program running.
+    window.connect_close_request(|window| {
+        let others = window.application().into_iter().flat_map(|application| application.windows());
+        others.filter(|other| other != window).for_each(|other| other.destroy());
+        glib::Propagation::Proceed
+    });
     if welcome::is_due() {
         welcome.activate(None);
     }

@@ -46,9 +46,12 @@ pub fn notices(state: &State) -> Vec<Notice> {
     let problems = status.problem.iter().flat_map(|all| all.split("; also, "));
     let mut notices: Vec<Notice> = problems.map(|text| problem(status, text)).collect();
     if status.output.is_some() && !status.is_default && !status.in_call && state.value("input") == "none" {
-        notices.push(notice("Programs play past outhead.", Some(("Play Through outhead", Remedy::MakeDefault))));
+        notices.push(notice(
+            "Your sound does not go through outhead.",
+            Some(("Play Through outhead", Remedy::MakeDefault)),
+        ));
     }
-    if status.plain && state.value("device") != "loudspeakers" {
+    if status.plain && state.value("device") != "loudspeakers" && ["", "plain"].contains(&state.value("loudspeakers")) {
         let remedy = ("These Are Headphones", Remedy::Set("device", "headphones"));
         notices.push(notice("The output does not look like headphones, so it is not treated as such.", Some(remedy)));
     }

@@ -45,6 +45,7 @@ pub struct Key {
     pub help: String,
     pub group: String,
     pub kind: String,
+    pub default: String,
     pub choices: Vec<String>,
     pub range: [f64; 2],
     pub fits_profile: bool,
@@ -78,6 +79,23 @@ impl State {
 
     pub fn is_on(&self) -> bool {
         self.status.is_some() && self.value("mode") != "bypass"
+    }
+
+    /// Why the sound is not out of the head, if it is not.
+    pub fn lack_of_effect(&self) -> Option<&'static str> {
+        match &self.status {
+            Some(status) if status.output.is_none() => Some("There is nothing to play on"),
+            None => Some("You hear the plain sound"),
+            _ if !self.is_on() => Some("You hear the plain sound"),
+            Some(status) if status.plain && self.value("loudspeakers") == "plain" => {
+                Some("Loudspeakers get the plain sound")
+            }
+            Some(status) if status.plain => Some("The sound is made for your loudspeakers"),
+            Some(status) if !status.is_default && self.value("input") == "none" => {
+                Some("For programs that play through outhead")
+            }
+            Some(_) => None,
+        }
     }
 
     pub fn tracker(&self) -> Tracker {

@@ -10,7 +10,7 @@ use gtk::{gio, glib};
 use crate::daemon::Daemon;
 use crate::state::State;
 use crate::widgets::*;
-use crate::{command, pickers, stage};
+use crate::{command, home, pickers, stage};
 
 const STEP_COUNT: usize = 4;
 const TERMINATE: i32 = 15;
@@ -62,7 +62,8 @@ fn start_step(daemon: &Rc<Daemon>, next: &gtk::Button) -> gtk::ScrolledWindow {
                 start.set_sensitive(false);
                 let start = start.clone();
                 daemon.spawn(async move |daemon| {
-                    let started = if daemon.is_running() { Ok(()) } else { command::start_daemon(daemon).await };
+                    let is_set_up = daemon.is_running() && command::is_service_enabled();
+                    let started = if is_set_up { Ok(()) } else { command::start_daemon(daemon).await };
                     start.set_sensitive(true);
                     started?;
                     daemon.make_default().await?;
@@ -93,7 +94,11 @@ fn voice_step(daemon: &Rc<Daemon>) -> gtk::ScrolledWindow {
             if let Some(process) = playing.take() {
                 process.send_signal(TERMINATE);
             }
+            play.set_label(if play.is_active() { "Stop" } else { "Play a Voice" });
             if play.is_active() {
+                if !daemon.state().is_on() {
+                    daemon.tell("Toggle", ());
+                }
                 let (started, play) = (command::start(&["voice"]), play.clone());
                 playing.replace(started.clone().ok());
                 daemon.tell("Recenter", ());
@@ -115,6 +120,7 @@ fn voice_step(daemon: &Rc<Daemon>) -> gtk::ScrolledWindow {
         #[weak]
         hint,
         move |state| {
+            play.set_sensitive(state.status.as_ref().is_some_and(|status| status.output.is_some()));
             recenter.set_visible(state.tracker().is_tracking());
             hint.set_label(match state.tracker().is_tracking() {
                 true => "The voice should stay at the screen as you turn.",
@@ -137,6 +143,9 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
         step(None, "Head Tracking", tracker, &pickers::trackers::build(daemon)),
         voice_step(daemon),
     ];
+    let notices = column(0, &[&home::notice_list(daemon)]);
+    notices.set_properties(&[("margin-start", &12), ("margin-end", &12)]);
+    welcome.append(&notices);
     all.iter().for_each(|step| welcome.append(step));
     let (count, current) = (gtk::Label::builder().css_classes(["steps"]).build(), Rc::new(Cell::new(0)));
     let label_next = glib::clone!(
@@ -177,14 +186,16 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
         #[weak]
         count,
         move |index: usize| {
-            if index == STEP_COUNT {
+            if index + 1 == STEP_COUNT {
                 note_done();
+            } else if index == STEP_COUNT {
                 home.set_visible(true);
                 return pages.remove(&welcome);
             }
             current.set(index);
             all.iter().enumerate().for_each(|(other, step)| step.set_visible(other == index));
             back.set_visible(index > 0);
+            notices.set_visible(index > 0);
             count.set_label(&format!("Step {} of {STEP_COUNT}", index + 1));
             label_next(&daemon.state());
         }

@@ -17,7 +17,7 @@ pub fn capitalised(text: &str) -> String {
 
 /// The daemon's messages are parts of a line in a log.
 pub fn sentence(text: &str) -> String {
-    let whole = capitalised(text);
+    let whole = capitalised(&text.replace('`', ""));
     if whole.ends_with(['.', '?']) { whole } else { whole + "." }
 }
 
@@ -48,6 +48,15 @@ pub fn icon_button(icon: &str, label: &str, on_click: impl Fn(&gtk::Button) + 's
     name(&button, label);
     button.connect_clicked(on_click);
     button
+}
+
+/// A turn of the wheel on the way down the page must not change the sound.
+pub fn ignore_wheel(control: &impl IsA<gtk::Widget>) {
+    for controller in control.observe_controllers().iter::<glib::Object>().flatten() {
+        if let Ok(wheel) = controller.downcast::<gtk::EventControllerScroll>() {
+            wheel.set_propagation_phase(gtk::PropagationPhase::None);
+        }
+    }
 }
 
 /// A row that leads to a dialog.

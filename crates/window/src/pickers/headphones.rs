@@ -39,9 +39,19 @@ fn outputs(daemon: &Rc<Daemon>) -> gtk::ListBox {
         let now = status.output_description.filter(|_| chosen == "auto").map(|now| format!("Now {now}"));
         let automatic =
             Choice::new("Automatic", now.as_deref().unwrap_or("Whichever headphones are connected"), "auto");
-        let devices = status.outputs.iter().map(|output| Choice::new(&output.description, "", &output.name));
-        options.set([automatic].into_iter().chain(devices).collect());
-        options.mark(|choice| choice.value == chosen || choice.title == chosen);
+        let mut choices = vec![automatic];
+        for output in &status.outputs {
+            let has_twin = status.outputs.iter().filter(|other| other.description == output.description).count() > 1;
+            let title =
+                if has_twin { format!("{} ({})", output.description, output.name) } else { output.description.clone() };
+            choices.push(Choice::new(&title, "", &output.name));
+        }
+        let is_chosen = |choice: &Choice| choice.value == chosen || choice.title == chosen;
+        if !chosen.is_empty() && !choices.iter().any(is_chosen) {
+            choices.push(Choice::new(chosen, "Not among the connected outputs", chosen));
+        }
+        options.set(choices);
+        options.mark(is_chosen);
     });
     list
 }
@@ -78,13 +88,25 @@ pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
         }
     ));
     options.set(Vec::new());
-    let picker = column(12, &[&entry, &options.list, &note]);
+    let current = row("", "In use");
+    let remove = glib::clone!(
+        #[strong]
+        daemon,
+        move |_: &gtk::Button| daemon.change("eq", "none")
+    );
+    current.add_suffix(&icon_button("user-trash-symbolic", "Remove This Correction", remove));
+    let current_list = boxed_list(&[&current]);
+    let picker = column(12, &[&entry, &options.list, &current_list, &note]);
     daemon.show_while(
         &picker,
         glib::clone!(
             #[strong]
             options,
-            move |state| options.mark(|choice| is_in_use(choice, state))
+            move |state| {
+                options.mark(|choice| is_in_use(choice, state));
+                current.set_title(&glib::markup_escape_text(short_name(state.value("eq"))));
+                current_list.set_visible(!["", "none"].contains(&state.value("eq")));
+            }
         ),
     );
 

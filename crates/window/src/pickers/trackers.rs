@@ -14,8 +14,8 @@ use crate::widgets::*;
 /// Those that cannot be seen before they send.
 const OTHERS: [(&str, &str, &str); 4] = [
     ("Automatic", "Any Bluetooth or USB tracker that turns up", "auto"),
-    ("opentrack", "UDP to this computer, port 4242", "opentrack"),
-    ("OSC", "To this computer, port 9000", "osc"),
+    ("opentrack", "UDP to this computer, by default on port 4242", "opentrack"),
+    ("OSC", "To this computer, by default on port 9000", "osc"),
     ("No Tracker", "", "none"),
 ];
 
@@ -91,9 +91,8 @@ pub fn build(daemon: &Rc<Daemon>) -> gtk::Box {
             tracker.in_words()
         });
         now.set_css_classes(if tracker.is_tracking() { &["success", "heading"] } else { &["dim-label"] });
-        for options in [&found, &others] {
-            options.mark(|choice| choice.value == state.value("tracker"));
-        }
+        found.mark(|choice| choice.value == state.value("tracker"));
+        others.mark(|choice| state.value("tracker").split(':').next() == Some(&choice.value));
     });
     picker
 }

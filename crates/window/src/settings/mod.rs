@@ -10,8 +10,9 @@ use adw::prelude::*;
 use gtk::glib;
 
 use crate::daemon::Daemon;
+use crate::notices::Remedy;
 use crate::widgets::*;
-use crate::{calibration, pickers};
+use crate::{calibration, home, pickers};
 
 /// The daemon's groups, with their titles and icons. A group that is unknown here goes on the first page.
 const PAGES: [(&str, &str, &str); 3] = [
@@ -53,7 +54,13 @@ fn tracker(daemon: &Rc<Daemon>) -> adw::PreferencesGroup {
         calibrate,
         move |state| calibrate.set_sensitive(!state.value("tracker").starts_with("webcam"))
     ));
-    group("", [calibrate.upcast()])
+    let open = glib::clone!(
+        #[strong]
+        daemon,
+        move |button: &gtk::Button| home::apply(&daemon, Remedy::ChooseTracker, button)
+    );
+    let choose = link_row("Find a Tracker", "system-search-symbolic", "Find a Tracker", open);
+    group("", [choose.upcast(), calibrate.upcast()])
 }
 
 pub fn build(daemon: &Rc<Daemon>, parent: &adw::ApplicationWindow) -> adw::PreferencesWindow {
@@ -63,8 +70,14 @@ pub fn build(daemon: &Rc<Daemon>, parent: &adw::ApplicationWindow) -> adw::Prefe
         .destroy_with_parent(true)
         .hide_on_close(true);
     let window = window.modal(false).default_width(620).default_height(720).width_request(360).build();
+    window.set_application(parent.application().as_ref());
+    window.connect_hide(glib::clone!(
+        #[strong]
+        daemon,
+        move |_| daemon.saves_in_profile.set(false)
+    ));
     let state = daemon.state();
-    for (index, (_, title, icon)) in PAGES.into_iter().enumerate() {
+    for (index, (name, title, icon)) in PAGES.into_iter().enumerate() {
         let page = adw::PreferencesPage::builder().title(title).icon_name(icon).build();
         let is_here = |group: &str| PAGES.iter().position(|page| page.0 == group).unwrap_or(0) == index;
         if is_here("sound") {
@@ -73,7 +86,10 @@ pub fn build(daemon: &Rc<Daemon>, parent: &adw::ApplicationWindow) -> adw::Prefe
             page.add(&tracker(daemon));
         }
         let keys = state.keys.iter().filter(|key| is_here(&key.group) && key.name != "eq");
-        page.add(&group(title, keys.map(|key| rows::build(daemon, key))));
+        for keys in keys.collect::<Vec<_>>().chunk_by(|a, b| a.group == b.group) {
+            let title = if keys[0].group == name { title.into() } else { capitalised(&keys[0].group) };
+            page.add(&group(&title, keys.iter().map(|key| rows::build(daemon, key))));
+        }
         daemon.show_with(glib::clone!(
             #[weak]
             page,

@@ -33,6 +33,11 @@ pub fn build(daemon: &Rc<Daemon>) -> adw::PreferencesPage {
         daemon,
         move |switch| daemon.saves_in_profile.set(switch.is_active())
     ));
+    switch.connect_map(glib::clone!(
+        #[strong]
+        daemon,
+        move |switch| switch.set_active(daemon.saves_in_profile.get())
+    ));
     let description = "Each output keeps its own correction and calibration, and can keep more.";
     let group = adw::PreferencesGroup::builder().title("Profiles").description(description).build();
     group.add(&only);

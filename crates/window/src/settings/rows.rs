@@ -103,16 +103,11 @@ fn switch(daemon: &Rc<Daemon>, name: String) -> gtk::Switch {
 
 fn number(daemon: &Rc<Daemon>, key: &Key) -> gtk::SpinButton {
     let ([least, most], name) = (key.range, key.name.clone());
-    let (step, digits) = if most - least > 20.0 { (1.0, 1) } else { (0.05, 2) };
+    let (step, digits) = if most - least > 20.0 { (1.0, u32::from(most < 50.0)) } else { (0.05, 2) };
     let spin = gtk::SpinButton::with_range(least, most, step);
     spin.set_digits(digits);
     spin.set_width_chars(5);
-    // A turn of the wheel on the way down the page must not change the gain.
-    for controller in spin.observe_controllers().iter::<glib::Object>().flatten() {
-        if let Ok(wheel) = controller.downcast::<gtk::EventControllerScroll>() {
-            wheel.set_propagation_phase(gtk::PropagationPhase::None);
-        }
-    }
+    ignore_wheel(&spin);
     spin.connect_value_changed(glib::clone!(
         #[strong]
         daemon,
@@ -134,7 +129,7 @@ fn number(daemon: &Rc<Daemon>, key: &Key) -> gtk::SpinButton {
 
 /// It is saved on Enter, and on leaving.
 fn text(daemon: &Rc<Daemon>, name: String) -> gtk::Entry {
-    let entry = gtk::Entry::builder().width_chars(11).max_width_chars(16).build();
+    let entry = gtk::Entry::builder().width_chars(11).max_width_chars(11).build();
     let shown = Rc::new(RefCell::new(String::new()));
     let save = glib::clone!(
         #[strong]
