@@ -24,7 +24,8 @@ const SPEAKERS: [(&str, f32); 8] = [
 const ROUNDS: usize = 5;
 
 fn cpu_percent(process: &Process, seconds: f64) -> f64 {
-    sleep_s(1.0);
+    // The daemon watches the desktop closely for its first seconds.
+    sleep_s(2.5);
     let before_s = process.cpu_s();
     sleep_s(seconds);
     100.0 * (process.cpu_s() - before_s) / seconds

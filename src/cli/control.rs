@@ -78,7 +78,13 @@ pub fn describe_output(status: &Status) -> String {
     let Some(output) = &status.output else { return "none".into() };
     let activity = if status.playing { format!("{} Hz", status.rate_hz) } else { "idle".into() };
     let filter = status.filter.as_ref().map(|filter| format!(" through {filter}")).unwrap_or_default();
-    format!("{output}{filter}, {activity}{}", if status.plain { ", unprocessed: not headphones" } else { "" })
+    match (status.plain, status.setting(keys::LOUDSPEAKERS.name).as_str()) {
+        (false, _) => format!("{output}{filter}, {activity}"),
+        (true, treatment @ ("equalize" | "transaural")) => {
+            format!("{output}{filter}, {activity}, loudspeakers: {treatment}")
+        }
+        (true, _) => format!("{output}{filter}, {activity}, unprocessed: not headphones"),
+    }
 }
 
 pub fn describe_tracker(tracker: &TrackerStatus) -> String {

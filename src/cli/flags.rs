@@ -52,6 +52,14 @@ impl Selection for SoundKeys {
     }
 }
 
+pub struct RenderKeys;
+
+impl Selection for RenderKeys {
+    fn includes(key: &Key) -> bool {
+        [Group::Sound, Group::Loudspeakers].contains(&key.group)
+    }
+}
+
 pub struct TrackerKeys;
 
 impl Selection for TrackerKeys {
@@ -104,6 +112,7 @@ impl<S: Selection> FromArgMatches for SettingFlags<S> {
 fn flag_for(key: &'static Key) -> Arg {
     let heading = match key.group {
         Group::Sound => "Sound",
+        Group::Loudspeakers => "Loudspeakers",
         Group::Routing => "Routing",
         Group::Tracking => "Head tracking",
     };

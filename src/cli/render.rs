@@ -17,7 +17,8 @@ use outhead_formats::pose_log::PoseTrack;
 use outhead_formats::safe_file::SafeFile;
 use signal_hook::consts::SIGXFSZ;
 
-use super::flags::{SettingFlags, SoundKeys, choice, finite};
+use super::flags::{RenderKeys, SettingFlags, choice, finite};
+use crate::config::DeviceKind;
 use crate::config::assets::Assets;
 
 #[derive(clap::Args)]
@@ -43,8 +44,11 @@ pub struct Arguments {
     /// mono, stereo, quad, 5.1, 6.1, 7.1, 7.1.4, ambix1 to ambix3, or fuma1 [default: what the file says]
     #[arg(long, value_parser = choice::<Layout>)]
     layout: Option<Layout>,
+    /// What it will be played on: headphones or loudspeakers [default: headphones]
+    #[arg(long, value_name = "KIND", value_parser = choice::<DeviceKind>)]
+    device: Option<DeviceKind>,
     #[command(flatten)]
-    flags: SettingFlags<SoundKeys>,
+    flags: SettingFlags<RenderKeys>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -60,7 +64,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         Some(path) => PoseTrack::read(path)?,
         None => PoseTrack::new([(0.0, Pose { yaw, pitch, roll })]),
     };
-    let recipe = Assets::default().recipe(&settings)?;
+    let mut recipe = Assets::default().recipe(&settings)?;
+    if arguments.device == Some(DeviceKind::Loudspeakers) {
+        recipe = recipe.for_loudspeakers(settings.loudspeakers);
+    }
     let job = Job {
         recipe,
         layout: arrangement.layout,

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
+use outhead_engine::engine::loudspeakers::{ANGLES_DEG, DISTANCES_M, SEATS_M, Treatment};
 use outhead_engine::engine::sound::{APERTURES, GAINS_DB, REVERBS, TIMBRES};
 use outhead_engine::engine::{Choice, Layout, Mode, PanLaw, Room};
 use outhead_formats::room::Order;
@@ -18,6 +19,7 @@ use super::{Backend, DefaultLayout, DeviceKind, Setting, Settings};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Group {
     Sound,
+    Loudspeakers,
     Routing,
     Tracking,
 }
@@ -99,6 +101,10 @@ pub const ALL: &[&Key] = &[
     &REVERB,
     &EQ,
     &GAIN,
+    &LOUDSPEAKERS,
+    &SPEAKER_ANGLE,
+    &SPEAKER_DISTANCE,
+    &SEAT,
     &BACKEND,
     &INPUT,
     &OUTPUT,
@@ -217,6 +223,43 @@ const GAIN: Key = Key {
     help: "From -60 to 12 dB, in every mode",
     get: |s| json_number(s.sound.gain_db),
     parse: |text, _| Ok(Setting::GainDb(number(text, GAINS_DB, "db")?)),
+};
+
+pub const LOUDSPEAKERS: Key = Key {
+    name: "loudspeakers",
+    title: "Sound on Loudspeakers",
+    group: Group::Loudspeakers,
+    kind: Kind::Choice("TREATMENT", Treatment::names),
+    help: "What an output that is not headphones gets: plain, equalize or transaural",
+    get: |s| s.loudspeakers.treatment.name().into(),
+    parse: |text, _| Ok(Setting::Loudspeakers(choice(text)?)),
+};
+const SPEAKER_ANGLE: Key = Key {
+    name: "speaker-angle",
+    title: "Loudspeaker Angle",
+    group: Group::Loudspeakers,
+    kind: Kind::Range("DEG", ANGLES_DEG),
+    help: "How far each loudspeaker is to the side, from 5 to 60 degrees",
+    get: |s| json_number(s.loudspeakers.angle_deg),
+    parse: |text, _| Ok(Setting::SpeakerAngleDeg(number(text, ANGLES_DEG, "°")?)),
+};
+const SPEAKER_DISTANCE: Key = Key {
+    name: "speaker-distance",
+    title: "Loudspeaker Distance",
+    group: Group::Loudspeakers,
+    kind: Kind::Range("METRES", DISTANCES_M),
+    help: "How far they are from the middle seat, from 0.2 to 10 metres",
+    get: |s| json_number(s.loudspeakers.distance_m),
+    parse: |text, _| Ok(Setting::SpeakerDistanceM(number(text, DISTANCES_M, "m")?)),
+};
+const SEAT: Key = Key {
+    name: "seat",
+    title: "Seat",
+    group: Group::Loudspeakers,
+    kind: Kind::Range("METRES", SEATS_M),
+    help: "How far you sit to the right of the middle, from -3 to 3 metres",
+    get: |s| json_number(s.loudspeakers.seat_m),
+    parse: |text, _| Ok(Setting::SeatM(number(text, SEATS_M, "m")?)),
 };
 
 const BACKEND: Key = Key {

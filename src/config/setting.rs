@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 
 use glam::Quat;
+use outhead_engine::engine::loudspeakers::Treatment;
 use outhead_engine::engine::{Layout, Mode, PanLaw, Room};
 use outhead_formats::room::Order;
 use outhead_tracker::Spec;
@@ -26,6 +27,10 @@ pub enum Setting {
     HeadSizeCm(Option<f32>),
     Eq(Option<PathBuf>),
     GainDb(f32),
+    Loudspeakers(Treatment),
+    SpeakerAngleDeg(f32),
+    SpeakerDistanceM(f32),
+    SeatM(f32),
     Backend(Backend),
     Input(Option<String>),
     Output(Option<String>),
@@ -62,6 +67,10 @@ impl Setting {
             Self::HeadSizeCm(value) => settings.sound.head_size_cm = value,
             Self::Eq(value) => settings.eq = value,
             Self::GainDb(value) => settings.sound.gain_db = value,
+            Self::Loudspeakers(value) => settings.loudspeakers.treatment = value,
+            Self::SpeakerAngleDeg(value) => settings.loudspeakers.angle_deg = value,
+            Self::SpeakerDistanceM(value) => settings.loudspeakers.distance_m = value,
+            Self::SeatM(value) => settings.loudspeakers.seat_m = value,
             Self::Backend(value) => settings.capture.backend = value,
             Self::Input(value) => settings.capture.input = value,
             Self::Output(value) => settings.routing.output = value,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use outhead_engine::engine::loudspeakers::Loudspeakers;
 use outhead_engine::engine::{Choice, Layout, Sound};
 use outhead_formats::room::Order;
 use outhead_tracker::Source;
@@ -16,6 +17,7 @@ pub struct Settings {
     pub room_file: Option<PathBuf>,
     pub room_order: Order,
     pub eq: Option<PathBuf>,
+    pub loudspeakers: Loudspeakers,
     pub capture: Capture,
     pub surround: Option<Layout>,
     pub ambisonics: Option<Layout>,
@@ -34,6 +36,7 @@ impl Default for Settings {
             room_file: None,
             room_order: Order::Auto,
             eq: None,
+            loudspeakers: Loudspeakers::default(),
             capture: Capture { backend: Backend::Auto, input: None },
             surround: Some(Layout::Surround71),
             ambisonics: None,

@@ -13,6 +13,7 @@ const CURVE_POINTS: u32 = 240;
 fn key(key: &Key) -> Value {
     let group = match key.group {
         Group::Sound => "sound",
+        Group::Loudspeakers => "loudspeakers",
         Group::Routing => "routing",
         Group::Tracking => "tracking",
     };

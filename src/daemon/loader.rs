@@ -95,11 +95,12 @@ impl Files {
     fn recipe(&self, job: &Job, route: &Route) -> Result<Recipe> {
         let mut recipe = self.loaded.recipe(job.settings.sound, || self.assets.head(None))?;
         recipe.match_delay_of = job.match_delay_of;
-        if !route.is_binaural() {
+        // Two ears that are summed would comb.
+        if route.is_mono {
             recipe.sound.mode = Mode::Bypass;
         }
         if route.is_plain {
-            recipe.correction = None;
+            recipe = recipe.for_loudspeakers(job.settings.loudspeakers);
         }
         Ok(recipe)
     }

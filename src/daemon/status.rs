@@ -94,7 +94,7 @@ impl Status {
 }
 
 pub fn sound_settings(settings: &Settings) -> Map<String, Value> {
-    let sound = keys::ALL.iter().filter(|key| key.group == Group::Sound);
+    let sound = keys::ALL.iter().filter(|key| [Group::Sound, Group::Loudspeakers].contains(&key.group));
     // A name with a hyphen also stands with an underscore, like every other field.
     sound
         .flat_map(|key| [key.name.to_owned(), key.name.replace('-', "_")].map(|name| (name, (key.get)(settings))))

@@ -63,13 +63,6 @@ pub struct Route {
     pub is_mono: bool,
 }
 
-impl Route {
-    /// Two ears that are summed would comb.
-    pub fn is_binaural(&self) -> bool {
-        !self.is_plain && !self.is_mono
-    }
-}
-
 /// What has to outlast the daemon.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Stored {

@@ -2,6 +2,7 @@
 
 use crate::centred_noise;
 use crate::support::desktop::Desktop;
+use crate::support::packets;
 use crate::support::rooms::{HESUVI, seven_loudspeakers, write_room};
 use crate::support::signal::*;
 use crate::support::*;
@@ -114,4 +115,19 @@ fn a_change_to_an_included_file_plays() {
     wait_until("the part is missed", 5.0, || desktop.status()["problem"].is_string());
     desktop.write("late.txt", "Preamp: -6 dB");
     wait_until("the late part plays", 10.0, || (balance_db(&desktop.listen("headphones")) - 6.0).abs() < 0.3);
+}
+
+#[test]
+fn loudspeakers_get_their_own_treatment_and_follow_the_head() {
+    let (desktop, port) = (Desktop::stock(), packets::free_port());
+    let _daemon = desktop.daemon(&format!("--device loudspeakers --tracker opentrack:{port}"));
+    let head = packets::Sender::udp(port, packets::opentrack(0.0));
+    let _player = desktop.play("outhead", &pan(&pink(1.0, 1), 60.0));
+    let is_plain = || balance_db(&desktop.listen("headphones")) > 60.0;
+    assert!(is_plain());
+    desktop.run("outhead set loudspeakers transaural");
+    wait_until("both loudspeakers play", 5.0, || !is_plain());
+    assert_has(&desktop.run("outhead status"), &["loudspeakers: transaural"]);
+    head.set(packets::opentrack(90.0));
+    wait_until("it fades to plain", 5.0, is_plain);
 }

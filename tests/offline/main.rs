@@ -14,6 +14,7 @@ mod headphones;
 mod hearing;
 mod levels;
 mod library;
+mod loudspeakers;
 mod measured_rooms;
 mod mixes;
 mod modes;

@@ -76,7 +76,7 @@ fn parse_hdf5(file: &Hdf5File, file_bytes: u64, bytes: Option<&[u8]>) -> Result<
     }
     let global = |name| global_text(file, name);
     Ok(Sofa {
-        measurements: Measurements { rate_hz, taps, directions, samples, left_lags },
+        measurements: Measurements { rate_hz, taps, directions, samples, left_lags, skipped_taps: Vec::new() },
         title: global("ListenerShortName").or_else(|| global("Title")),
         licence: global("License"),
     })

@@ -52,8 +52,9 @@ struct Connection {
 
 enum Message<'a> {
     Sound(&'a [u8]),
-    /// With what follows it in a reply.
-    Command(Command, &'a [u8]),
+    Request { bytes: u32 },
+    Reply(&'a [u8]),
+    Other,
 }
 
 impl Connection {
@@ -88,9 +89,10 @@ impl Connection {
         }
         match Command::read_tag_prefixed(&mut rest, self.version) {
             Ok((_, Command::PlaybackStreamKilled(_) | Command::RecordStreamKilled(_))) => bail!("the server ended it"),
-            Ok((_, command)) => Ok(Message::Command(command, rest)),
+            Ok((_, Command::Request(request))) => Ok(Message::Request { bytes: request.length }),
+            Ok((_, Command::Reply)) => Ok(Message::Reply(rest)),
             // The crate does not know every event, and none of those concerns us.
-            Err(_) => Ok(Message::Sound(&[])),
+            _ => Ok(Message::Other),
         }
     }
 }
@@ -182,15 +184,15 @@ impl<F: FnMut(&mut [Frame], Duration)> Playback<F> {
         let (version, mut block_count) = (connection.version, 0u32);
         loop {
             match connection.next()? {
-                Message::Command(Command::Request(request), _) => {
+                Message::Request { bytes } => {
                     // Asked before the block is sent, the answer is how long that block waits.
                     if block_count.is_multiple_of(BLOCKS_PER_DELAY_QUERY) {
                         self.ask_for_delay(connection)?;
                     }
                     block_count = block_count.wrapping_add(1);
-                    self.send(connection.socket.get_mut(), request.length)?;
+                    self.send(connection.socket.get_mut(), bytes)?;
                 }
-                Message::Command(Command::Reply, mut rest) => {
+                Message::Reply(mut rest) => {
                     let timing: protocol::PlaybackLatency =
                         protocol::TagStructReader::new(&mut rest, version).read()?;
                     let queued_bytes = (timing.write_offset - timing.read_offset).max(0) as usize;

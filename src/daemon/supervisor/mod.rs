@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, bounded, select};
 use outhead_engine::engine::Mode;
+use outhead_engine::engine::loudspeakers::Treatment;
 use outhead_tracker::{Event as TrackerEvent, Feed, Spec, State, Tracker};
 use sd_notify::NotifyState;
 use tokio::sync::mpsc;
@@ -157,7 +158,9 @@ impl Supervisor {
 
     /// Sound that plays unprocessed counts as none, since no pose could change it.
     fn is_silent(&self) -> bool {
-        let is_unprocessed = self.routing.route.as_ref().is_some_and(|route| !route.is_binaural());
+        let is_transaural = self.settings.loudspeakers.treatment == Treatment::Transaural;
+        let is_unprocessed =
+            self.routing.route.as_ref().is_some_and(|route| route.is_mono || route.is_plain && !is_transaural);
         let sounded_at_s = self.engine.meters.sounded_at_s.get();
         !self.routing.is_linked || is_unprocessed || sounded_at_s == 0.0 || now_s() - sounded_at_s > LONGEST_PAUSE_S
     }
@@ -172,7 +175,7 @@ impl Supervisor {
     fn on_report(&mut self, report: Report) {
         match report {
             Report::Load(route) => {
-                let note = if route.is_plain { ", unprocessed: it is not headphones" } else { "" };
+                let note = if route.is_plain { ", which is not headphones" } else { "" };
                 log::info!("playing on {}{note}", route.output.profile_name());
                 self.layers.move_to(&route.output);
                 self.loaded_route = Some(route);

@@ -51,10 +51,7 @@ fn graphic_taps(rate_hz: u32) -> usize {
 /// The magnitudes of an impulse response, as finely as a graphic curve can be played.
 pub fn curve_of_response(response: &[f32], rate_hz: u32) -> Curve {
     let points = graphic_taps(rate_hz) / 2;
-    let mut fft = PairFft::new((2 * points).max(response.len()).next_power_of_two());
-    fft.input().iter_mut().step_by(2).zip(response).for_each(|(sample, tap)| *sample = *tap);
-    let mut spectrum = fft.new_spectrum();
-    dispatch!(best_level(), simd => fft.forward(simd, &mut spectrum));
+    let spectrum = PairFft::new((2 * points).max(response.len()).next_power_of_two()).spectrum_of([response, &[]]);
     let bins_per_point = spectrum.len() * LANES / points;
     let point = |index: usize| {
         let power = mean((0..bins_per_point).map(|bin| pair_at(&spectrum, index * bins_per_point + bin)[0].norm_sqr()));

@@ -92,6 +92,55 @@ impl PairFrame {
     }
 }
 
+/// The last frames' spectra, as a ring. Filters longer than a frame take a piece from each.
+pub struct FrameHistory {
+    spectra: Vec<Vec<BinPair>>,
+    newest: usize,
+}
+
+impl FrameHistory {
+    pub fn new(hops: usize, timing: Timing) -> Self {
+        Self { spectra: vec![timing.new_spectrum(); hops], newest: 0 }
+    }
+
+    pub fn hops(&self) -> usize {
+        self.spectra.len()
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, spectrum: &[BinPair]) {
+        self.newest = (self.newest + 1) % self.hops();
+        self.spectra[self.newest].copy_from_slice(spectrum);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, hops_ago: usize) -> &[BinPair] {
+        &self.spectra[if hops_ago > self.newest { self.newest + self.hops() } else { self.newest } - hops_ago]
+    }
+
+    pub fn reset(&mut self) {
+        self.spectra.iter_mut().for_each(|spectrum| spectrum.fill(BinPair::default()));
+    }
+}
+
+/// `mix += gain * filters * spectrum[side]`.
+#[inline(always)]
+pub fn add_filtered<S: Simd>(
+    simd: S,
+    spectrum: &[BinPair],
+    side: usize,
+    gain: f32,
+    filters: &[BinPair],
+    mix: &mut [BinPair],
+) {
+    for ((ears, input), filters) in mix.iter_mut().zip(spectrum).zip(filters) {
+        let input = input[side].load(simd).scale(splat(simd, gain));
+        for (ear, filter) in ears.iter_mut().zip(filters) {
+            ear.store(ear.load(simd).add_product(filter.load(simd), input));
+        }
+    }
+}
+
 /// Takes any number of channel pairs into the frequency domain, and their mix back out.
 pub struct Frames {
     /// The two ears' spectrum for this hop. Stages add to it.

@@ -11,11 +11,13 @@ pub mod delay;
 pub mod denormals;
 pub mod equalizer;
 pub mod frames;
+pub mod least_squares;
 pub mod limiter;
 pub mod minimum_phase;
 pub mod pair_fft;
 pub mod resample;
 pub mod simd;
+pub mod spectrum;
 
 use std::f32::consts::PI;
 

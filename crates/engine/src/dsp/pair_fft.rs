@@ -88,6 +88,17 @@ impl PairFft {
         }
     }
 
+    /// Of two signals, padded with zeros. Not for the audio thread.
+    pub fn spectrum_of(&mut self, signals: [&[f32]; 2]) -> Vec<BinPair> {
+        self.input().fill(0.0);
+        for (side, signal) in signals.into_iter().enumerate() {
+            self.input()[side..].iter_mut().step_by(2).zip(signal).for_each(|(input, sample)| *input = *sample);
+        }
+        let mut spectrum = self.new_spectrum();
+        dispatch!(best_level(), simd => self.forward(simd, &mut spectrum));
+        spectrum
+    }
+
     /// The bin that the last `forward` has left out.
     #[inline(always)]
     pub fn nyquist(&mut self) -> [f32; 2] {

@@ -6,10 +6,9 @@ use glam::Mat3A;
 use rustfft::num_complex::Complex32;
 
 use super::layout::Layout;
-use super::speakers::add_filtered;
 use super::stage::{Mix, Stage};
 use crate::dsp::block::{Block, Channels};
-use crate::dsp::frames::{PairFrame, Timing};
+use crate::dsp::frames::{PairFrame, Timing, add_filtered};
 use crate::dsp::pair_fft::PairFft;
 use crate::dsp::simd::*;
 use crate::dsp::{add_scaled, ease};
@@ -72,7 +71,7 @@ impl Ambisonics {
             let turned = self.turned.all();
             mix.frames.analyze(frame, [turned.get(2 * pair), turned.get(2 * pair + filters.len() - 1)]);
             for (side, filters) in filters.iter().enumerate().take(2) {
-                add_filtered(simd, &frame.spectrum, side, filters, mix.frames.mix());
+                add_filtered(simd, &frame.spectrum, side, 1.0, filters, mix.frames.mix());
             }
         }
     }

@@ -7,7 +7,7 @@ use glam::Mat3A;
 use super::layout::Layout;
 use super::room;
 use super::scene::Scene;
-use super::sound::{Mode, Recipe, Sound};
+use super::sound::{Mode, Recipe};
 use super::timbre;
 use crate::dsp::biquad::Biquad;
 use crate::dsp::block::Block;
@@ -69,19 +69,19 @@ pub struct Calibration {
 
 /// It plays `scene`, gives it the timbre, and leaves it reset.
 pub fn calibrate(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> Calibration {
-    let in_mode = |mode| Recipe { sound: Sound { mode, ..recipe.sound }, ..recipe.clone() };
     let new_scene = |recipe: &Recipe| Scene::new(recipe, layout, timing.delay_frames(), timing);
-    if recipe.sound.mode == Mode::Bypass {
+    // A canceller needs the ear signals as a real source gives them.
+    if recipe.sound.mode == Mode::Bypass || recipe.loudspeakers.is_some() {
         return Calibration { timbre: Vec::new(), gain: 1.0 };
     }
     // The reference is too short to be learnt, and a lone source must be the same in both modes.
     if recipe.sound.mode == Mode::Unmix {
-        let recipe = in_mode(Mode::Materialize);
+        let recipe = recipe.in_mode(Mode::Materialize);
         let calibration = calibrate(&mut new_scene(&recipe), &recipe, layout, timing);
         scene.set_timbre(&calibration.timbre);
         return calibration;
     }
-    let mut bypass = new_scene(&in_mode(Mode::Bypass));
+    let mut bypass = new_scene(&recipe.in_mode(Mode::Bypass));
     let amount = recipe.sound.timbre;
     if amount == 0.0 || recipe.plays_whole_room(layout) {
         return Calibration { timbre: Vec::new(), gain: matching_gain(scene, &mut bypass, recipe, layout, timing) };

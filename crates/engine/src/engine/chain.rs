@@ -6,10 +6,11 @@ use glam::Mat3A;
 
 use super::calibration::calibrate;
 use super::layout::Layout;
+use super::loudspeakers::{Canceller, Seat, Treatment, canceller_delay_frames};
 use super::modes;
 use super::room;
 use super::scene::Scene;
-use super::sound::Recipe;
+use super::sound::{Mode, Recipe};
 use super::stage::SourceMap;
 use crate::dsp::block::{Block, Channels};
 use crate::dsp::equalizer::Equalizer;
@@ -42,9 +43,49 @@ struct Input {
     gain: f32,
 }
 
+/// A scene for each input.
+struct Scenes(Vec<Input>);
+
+impl Scenes {
+    fn new(recipe: &Recipe, inputs: &Inputs, delay_frames: usize, timing: Timing) -> Self {
+        let input = |&(first, layout): &(usize, Layout)| {
+            let mut scene = Scene::new(recipe, layout, delay_frames, timing);
+            let gain = calibrate(&mut scene, recipe, layout, timing).gain * gain_of_db(recipe.sound.gain_db);
+            Input { channels: first..first + layout.channel_count(), scene, gain }
+        };
+        Self(inputs.layouts.iter().map(input).collect())
+    }
+
+    /// Overwrites `output`. Returns whether any scene is awake.
+    fn process(&mut self, channels: Channels<'_>, world_to_head: &Mat3A, output: &mut Block) -> bool {
+        output.clear();
+        let mut is_sounding = false;
+        for input in &mut self.0 {
+            if let Some(rendered) = input.scene.process(channels.select(input.channels.clone()), world_to_head) {
+                add_scaled(output.samples_mut(), rendered.samples, input.gain);
+                is_sounding = true;
+            }
+        }
+        is_sounding
+    }
+
+    fn reset(&mut self) {
+        self.0.iter_mut().for_each(|input| input.scene.reset());
+    }
+}
+
+/// The canceller, and the plain sound that it fades to.
+struct Transaural {
+    canceller: Canceller,
+    plain_scenes: Scenes,
+    plain: Block,
+}
+
 /// Built and dropped on an ordinary thread; run on the audio thread.
 pub struct Chain {
-    inputs: Vec<Input>,
+    scenes: Scenes,
+    transaural: Option<Transaural>,
+    seat: Option<Seat>,
     equalizer: Option<Equalizer>,
     pub(super) timing: Timing,
     pub(super) channel_count: usize,
@@ -65,22 +106,28 @@ impl Chain {
         let delays = inputs.layouts.iter().flat_map(|&(_, layout)| {
             [recipe.sound.mode, recipe.match_delay_of].map(|mode| modes::delay_frames(mode, layout, timing))
         });
-        let mut chain = Box::new(Self {
-            inputs: Vec::new(),
+        let mut delay_frames = delays.max().unwrap_or(0);
+        let scenes = Scenes::new(recipe, inputs, delay_frames, timing);
+        let mut transaural = None;
+        if let Some(loudspeakers) = recipe.loudspeakers_with(Treatment::Transaural) {
+            delay_frames += canceller_delay_frames(timing);
+            transaural = Some(Transaural {
+                canceller: Canceller::new(recipe, &loudspeakers, timing),
+                plain_scenes: Scenes::new(&recipe.in_mode(Mode::Bypass), inputs, delay_frames, timing),
+                plain: Block::new(2, timing.hop),
+            });
+        }
+        Box::new(Self {
+            used_channels: scenes.0.iter().flat_map(|input| input.channels.clone()).map(|channel| 1 << channel).sum(),
+            scenes,
+            transaural,
+            seat: recipe.loudspeakers.and_then(|loudspeakers| Seat::new(&loudspeakers, timing)),
             equalizer: recipe.correction.as_ref().map(|correction| Equalizer::new(correction, timing)),
             timing,
             channel_count: inputs.channel_count,
-            used_channels: 0,
-            delay_frames: delays.max().unwrap_or(0),
+            delay_frames,
             tail_s: room::tail_s(recipe),
-        });
-        for &(first, layout) in &inputs.layouts {
-            let mut scene = Scene::new(recipe, layout, chain.delay_frames, timing);
-            let gain = calibrate(&mut scene, recipe, layout, timing).gain * gain_of_db(recipe.sound.gain_db);
-            chain.used_channels |= ((1 << layout.channel_count()) - 1) << first;
-            chain.inputs.push(Input { channels: first..first + layout.channel_count(), scene, gain });
-        }
-        chain
+        })
     }
 
     /// How much later than its input the output of an engine with this chain comes.
@@ -90,13 +137,16 @@ impl Chain {
 
     /// Overwrites `ears`.
     pub(super) fn process(&mut self, channels: Channels<'_>, world_to_head: &Mat3A, ears: &mut Block) {
-        ears.clear();
-        let mut is_sounding = false;
-        for input in &mut self.inputs {
-            if let Some(rendered) = input.scene.process(channels.select(input.channels.clone()), world_to_head) {
-                add_scaled(ears.samples_mut(), rendered.samples, input.gain);
-                is_sounding = true;
+        let is_sounding = self.scenes.process(channels, world_to_head, ears);
+        if let Some(Transaural { canceller, plain_scenes, plain }) = &mut self.transaural {
+            plain_scenes.process(channels, world_to_head, plain);
+            // A scene stays awake for longer than the canceller rings.
+            if is_sounding {
+                canceller.process(ears, plain.all(), world_to_head);
             }
+        }
+        if let Some(seat) = &mut self.seat {
+            seat.process(ears);
         }
         if let Some(equalizer) = &mut self.equalizer {
             equalizer.process(ears, is_sounding);
@@ -104,11 +154,16 @@ impl Chain {
     }
 
     pub(super) fn reset(&mut self) {
-        self.inputs.iter_mut().for_each(|input| input.scene.reset());
+        self.scenes.reset();
+        if let Some(transaural) = &mut self.transaural {
+            transaural.canceller.reset();
+            transaural.plain_scenes.reset();
+        }
+        self.seat.iter_mut().for_each(Seat::reset);
         self.equalizer.iter_mut().for_each(Equalizer::reset);
     }
 
     pub(super) fn map_sources(&self, map: &mut SourceMap) {
-        self.inputs.iter().for_each(|input| input.scene.map_sources(map));
+        self.scenes.0.iter().for_each(|input| input.scene.map_sources(map));
     }
 }

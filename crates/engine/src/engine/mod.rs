@@ -10,6 +10,7 @@ mod chain;
 mod crossfade;
 pub mod layout;
 mod lfe;
+pub mod loudspeakers;
 mod modes;
 pub mod pan_law;
 mod panning;

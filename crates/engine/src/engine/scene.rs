@@ -4,6 +4,7 @@ use glam::Mat3A;
 
 use super::layout::Layout;
 use super::lfe::Lfe;
+use super::loudspeakers::{Equalize, Treatment};
 use super::modes::{self, Stages};
 use super::room;
 use super::sound::Recipe;
@@ -42,6 +43,9 @@ impl Scene {
         room::add_to(&mut stages, recipe, layout, own_delay_frames, timing);
         if let Some(channel) = layout.lfe_channel() {
             stages.on_channels.push(Box::new(Lfe::new(channel, timing)));
+        }
+        if let Some(loudspeakers) = recipe.loudspeakers_with(Treatment::Equalize) {
+            stages.on_stereo.push(Box::new(Equalize::new(&recipe.head_filters(timing), loudspeakers.angle_deg)));
         }
         let needs_folding = layout != Layout::Stereo && !stages.on_stereo.is_empty();
         Self {

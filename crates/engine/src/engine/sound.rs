@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::layout::Layout;
+use super::loudspeakers::{Loudspeakers, Treatment};
 use crate::brir::MeasuredRoom;
 use crate::dsp::equalizer::Correction;
 use crate::dsp::frames::Timing;
@@ -150,6 +151,8 @@ pub struct Recipe {
     pub correction: Option<Arc<Correction>>,
     /// The output is delayed at least as long as in this mode, so that switching does not jump in time.
     pub match_delay_of: Mode,
+    /// Nothing for headphones. [`Self::for_loudspeakers`] sets it.
+    pub loudspeakers: Option<Loudspeakers>,
 }
 
 impl PartialEq for Recipe {
@@ -158,14 +161,31 @@ impl PartialEq for Recipe {
         let [room, other_room] = [self, other].map(|recipe| recipe.measured_room.as_ref().map(Arc::as_ptr));
         is_same_head
             && room == other_room
-            && (self.sound, &self.correction, self.match_delay_of)
-                == (other.sound, &other.correction, other.match_delay_of)
+            && (self.sound, &self.correction, self.match_delay_of, self.loudspeakers)
+                == (other.sound, &other.correction, other.match_delay_of, other.loudspeakers)
     }
 }
 
 impl Recipe {
     pub fn new(sound: Sound, head: Arc<HeadModel>) -> Self {
-        Self { sound, head, measured_room: None, correction: None, match_delay_of: sound.mode }
+        Self { sound, head, measured_room: None, correction: None, match_delay_of: sound.mode, loudspeakers: None }
+    }
+
+    /// Without what is made for headphones: their correction, their timbre, and a room on top of the real one.
+    pub fn for_loudspeakers(self, loudspeakers: Loudspeakers) -> Self {
+        let loudspeakers = (self.sound.mode != Mode::Bypass).then_some(loudspeakers);
+        let is_binaural = loudspeakers.is_some_and(|loudspeakers| loudspeakers.treatment == Treatment::Transaural);
+        let mode = if is_binaural { self.sound.mode } else { Mode::Bypass };
+        let sound = Sound { mode, room: Room::Off, reverb: 0.0, timbre: 0.0, ..self.sound };
+        Self { sound, measured_room: None, correction: None, loudspeakers, ..self }
+    }
+
+    pub(super) fn loudspeakers_with(&self, treatment: Treatment) -> Option<Loudspeakers> {
+        self.loudspeakers.filter(|loudspeakers| loudspeakers.treatment == treatment)
+    }
+
+    pub(super) fn in_mode(&self, mode: Mode) -> Self {
+        Self { sound: Sound { mode, ..self.sound }, ..self.clone() }
     }
 
     /// Whether the channels play through a measured room's own loudspeakers, and so sound as measured.

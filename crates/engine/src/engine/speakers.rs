@@ -8,7 +8,7 @@ use glam::{Mat3A, Vec3A};
 use super::layout::Speaker;
 use super::stage::{Mix, SourceMap, Stage};
 use crate::dsp::block::Channels;
-use crate::dsp::frames::PairFrame;
+use crate::dsp::frames::{PairFrame, add_filtered};
 use crate::dsp::simd::*;
 use crate::geometry::direction;
 use crate::hrtf::{HeadFilters, Place};
@@ -64,17 +64,6 @@ impl SpeakerPair {
     }
 }
 
-/// `mix += filters * spectrum[side]`.
-#[inline(always)]
-pub fn add_filtered<S: Simd>(simd: S, spectrum: &[BinPair], side: usize, filters: &[BinPair], mix: &mut [BinPair]) {
-    for ((ears, input), filters) in mix.iter_mut().zip(spectrum).zip(filters) {
-        let input = input[side].load(simd);
-        for (ear, filter) in ears.iter_mut().zip(filters) {
-            ear.store(ear.load(simd).add_product(filter.load(simd), input));
-        }
-    }
-}
-
 pub struct Speakers {
     pairs: Vec<SpeakerPair>,
     /// Per pair, how many more hops its filters will do for.
@@ -107,7 +96,7 @@ impl Speakers {
                     *fresh_hops = self.hops_per_aim;
                 }
                 for (side, member) in pair.members.iter().enumerate().take(2) {
-                    add_filtered(simd, &pair.frame.spectrum, side, &member.filters, mix.frames.mix());
+                    add_filtered(simd, &pair.frame.spectrum, side, 1.0, &member.filters, mix.frames.mix());
                 }
             }
         }

@@ -27,6 +27,8 @@ impl Pose {
     }
 }
 
+pub const SPEED_OF_SOUND_M_S: f32 = 343.0;
+
 /// The rotation from the head's frame to the world's.
 pub fn head_to_world(pose: Pose) -> Quat {
     let [yaw, pitch, roll] = [pose.yaw, pose.pitch, pose.roll].map(|deg| (deg % 360.0).to_radians());

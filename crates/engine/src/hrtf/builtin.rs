@@ -33,5 +33,12 @@ pub fn measurements() -> Measurements {
             samples.extend_from_within(start..start + TAPS);
         }
     }
-    Measurements { rate_hz: RATE_HZ, taps: TAPS, left_lags: vec![0.0; directions.len()], directions, samples }
+    Measurements {
+        rate_hz: RATE_HZ,
+        taps: TAPS,
+        left_lags: vec![0.0; directions.len()],
+        skipped_taps: Vec::new(),
+        directions,
+        samples,
+    }
 }

@@ -8,6 +8,7 @@ use rustfft::num_complex::Complex32;
 use super::grid::Grid;
 use crate::dsp::frames::Timing;
 use crate::dsp::simd::*;
+use crate::dsp::spectrum::waveform;
 
 pub struct HeadFilters {
     pub timing: Timing,
@@ -107,6 +108,15 @@ impl HeadFilters {
             place.left_lag
         });
         0.5 * (right - left)
+    }
+
+    /// The two ears' impulse responses. Not for the audio thread.
+    pub fn responses_towards(&self, direction: Vec3A) -> [Vec<f32>; 2] {
+        let filters = self.filters_towards(direction, &mut Place::default());
+        let bins = |ear: usize| {
+            (0..self.timing.bin_count()).map(|bin| pair_at(&filters, bin)[ear]).chain([Complex32::ZERO]).collect()
+        };
+        [0, 1].map(|ear| waveform(bins(ear)))
     }
 
     /// The whole filters for one direction. Not for the audio thread.

@@ -44,6 +44,8 @@ pub struct Measurements {
     pub samples: Vec<f32>,
     /// How much later the left ear hears than its response shows, against the right, in samples.
     pub left_lags: Vec<f32>,
+    /// By direction, the taps that [`Self::select`] has cut from the start. Empty before that.
+    pub skipped_taps: Vec<usize>,
 }
 
 impl Measurements {
@@ -84,8 +86,8 @@ impl Measurements {
 
         let mut samples = Vec::with_capacity(kept.len() * 2 * taps);
         let mut late_energy = 0.0;
-        for &index in &kept {
-            let start = self.onset(index).min(self.taps - taps);
+        let skipped_taps: Vec<usize> = kept.iter().map(|&index| self.onset(index).min(self.taps - taps)).collect();
+        for (&index, &start) in kept.iter().zip(&skipped_taps) {
             for ear in 0..2 {
                 let (early, late) = self.response(index, ear)[start..].split_at(taps);
                 samples.extend_from_slice(early);
@@ -111,6 +113,7 @@ impl Measurements {
             directions: kept.iter().map(|&index| self.directions[index].normalize()).collect(),
             samples,
             left_lags: kept.iter().map(|&index| self.left_lags[index]).collect(),
+            skipped_taps,
         })
     }
 

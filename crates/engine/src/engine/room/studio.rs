@@ -12,10 +12,9 @@ use crate::dsp::simd::pair_at;
 use crate::engine::layout::{STEREO_HALF_ANGLE_DEG, Speaker};
 use crate::engine::speakers::Speakers;
 use crate::engine::stage::{Mix, Stage};
-use crate::geometry::{azimuth_deg, direction, elevation_deg};
+use crate::geometry::{SPEED_OF_SOUND_M_S, azimuth_deg, direction, elevation_deg};
 use crate::hrtf::{HeadFilters, Place};
 
-const SPEED_OF_SOUND_M_S: f32 = 343.0;
 const SPEAKER_DISTANCE_M: f32 = 1.4;
 
 /// A surface by its axis, and how far along that it lies from the listener in metres.

@@ -8,7 +8,7 @@ use super::split::{REFLECTION_HOPS, Turn};
 use crate::dsp::block::Channels;
 use crate::dsp::delay::DelayLine;
 use crate::dsp::ease;
-use crate::dsp::frames::{PairFrame, Timing};
+use crate::dsp::frames::{FrameHistory, PairFrame, Timing, add_filtered};
 use crate::dsp::simd::*;
 use crate::engine::stage::{Mix, SourceMap};
 use crate::geometry::azimuth_deg;
@@ -35,22 +35,9 @@ pub struct Source {
 struct Pair {
     sources: Vec<Source>,
     frame: PairFrame,
-    history: History,
+    history: FrameHistory,
     /// Counts down while the frames are silent.
     sounding_hops: usize,
-}
-
-/// The last frames, as a ring.
-struct History {
-    spectra: Vec<Vec<BinPair>>,
-    newest: usize,
-}
-
-impl History {
-    #[inline(always)]
-    fn get(&self, hops_ago: usize) -> &[BinPair] {
-        &self.spectra[if hops_ago > self.newest { self.newest + self.spectra.len() } else { self.newest } - hops_ago]
-    }
 }
 
 pub struct Early {
@@ -104,12 +91,12 @@ impl Source {
     }
 
     #[inline(always)]
-    fn add_to<S: Simd>(&self, simd: S, history: &History, side: usize, mix: &mut [BinPair]) {
+    fn add_to<S: Simd>(&self, simd: S, history: &FrameHistory, side: usize, mix: &mut [BinPair]) {
         for (turn, share) in self.blend {
             if share == 0.0 {
                 continue;
             }
-            let (turn, share) = (&self.turns[turn], splat(simd, share));
+            let turn = &self.turns[turn];
             if let [first, second, third] = &turn.direct[..] {
                 let parts = [(first, history.get(0)), (second, history.get(1)), (third, history.get(2))];
                 for (group, (ears, head)) in mix.iter_mut().zip(&self.head_filters).enumerate() {
@@ -121,17 +108,12 @@ impl Source {
                         }
                     }
                     for ((ear, head), sum) in ears.iter_mut().zip(head).zip(sums) {
-                        ear.store(ear.load(simd).add_product(head.load(simd), sum.scale(share)));
+                        ear.store(ear.load(simd).add_product(head.load(simd), sum.scale(splat(simd, share))));
                     }
                 }
             }
             for (index, filters) in turn.reflections.iter().enumerate() {
-                for ((ears, input), filters) in mix.iter_mut().zip(history.get(index * REFLECTION_HOPS)).zip(filters) {
-                    let input = input[side].load(simd).scale(share);
-                    for (ear, filter) in ears.iter_mut().zip(filters) {
-                        ear.store(ear.load(simd).add_product(filter.load(simd), input));
-                    }
-                }
+                add_filtered(simd, history.get(index * REFLECTION_HOPS), side, share, filters, mix);
             }
         }
     }
@@ -144,7 +126,7 @@ impl Early {
         while !sources.is_empty() {
             let sources: Vec<Source> = sources.drain(..sources.len().min(2)).collect();
             let hops = sources.iter().map(Source::length_hops).max().unwrap_or(1);
-            let history = History { spectra: vec![timing.new_spectrum(); hops], newest: 0 };
+            let history = FrameHistory::new(hops, timing);
             pairs.push(Pair { sources, frame: PairFrame::new(timing), history, sounding_hops: 0 });
         }
         Self { pairs, head, level: best_level() }
@@ -162,12 +144,11 @@ impl Early {
             }
             let [first, last] = [&sources[0], &sources[sources.len() - 1]];
             mix.frames.analyze(frame, [first.line.tap(first.delay_frames), last.line.tap(last.delay_frames)]);
-            *sounding_hops = if frame.sounding { history.spectra.len() + 1 } else { sounding_hops.saturating_sub(1) };
+            *sounding_hops = if frame.sounding { history.hops() + 1 } else { sounding_hops.saturating_sub(1) };
             if *sounding_hops == 0 {
                 continue;
             }
-            history.newest = (history.newest + 1) % history.spectra.len();
-            history.spectra[history.newest].copy_from_slice(&frame.spectrum);
+            history.push(&frame.spectrum);
             for (side, source) in sources.iter_mut().enumerate().take(2) {
                 source.aim(simd, self.head.as_ref(), world_to_head);
                 source.add_to(simd, history, side, mix.frames.mix());
@@ -179,7 +160,7 @@ impl Early {
         for pair in &mut self.pairs {
             pair.frame.reset();
             pair.sources.iter_mut().for_each(|source| source.line.reset());
-            pair.history.spectra.iter_mut().for_each(|spectrum| spectrum.fill(BinPair::default()));
+            pair.history.reset();
             pair.sounding_hops = 0;
         }
     }

@@ -182,14 +182,7 @@ fn without_nyquist(mut taps: Vec<f32>) -> Vec<f32> {
 
 impl Piece {
     fn spectrum(&self, fft: &mut PairFft) -> Vec<BinPair> {
-        fft.input().fill(0.0);
-        for (ear, taps) in self.ears.iter().enumerate() {
-            for (sample, tap) in fft.input()[2 * self.starts[ear] + ear..].iter_mut().step_by(2).zip(taps) {
-                *sample = *tap;
-            }
-        }
-        let mut spectrum = fft.new_spectrum();
-        dispatch!(best_level(), simd => fft.forward(simd, &mut spectrum));
-        spectrum
+        let [left, right] = [0, 1].map(|ear| [&vec![0.0; self.starts[ear]], &self.ears[ear][..]].concat());
+        fft.spectrum_of([&left, &right])
     }
 }
