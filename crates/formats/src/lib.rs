@@ -1,4 +1,4 @@
-//! Files as people have them: audio, heads, rooms, equalisers and pose logs.
+//! Files as people have them: audio, heads, rooms, equalisers, pose logs and plots.
 //!
 //! This crate serves the `outhead` package, and its API changes without notice.
 
@@ -6,6 +6,7 @@ pub mod audio;
 pub mod equalizer;
 mod hdf5;
 mod head;
+pub mod plot;
 pub mod pose_log;
 mod reading;
 mod responses;

@@ -1,14 +1,14 @@
 //! `outhead analyze`.
 
 mod arguments;
-mod panel;
-#[cfg(feature = "plots")]
-mod plot;
 #[cfg(not(feature = "plots"))]
 #[path = "no_plot.rs"]
 mod plot;
 mod recording;
 mod sweep;
+
+#[cfg(feature = "plots")]
+use outhead_formats::plot;
 
 use anyhow::Result;
 

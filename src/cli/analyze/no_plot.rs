@@ -1,10 +1,10 @@
-//! Stands in for `plot.rs` in a build without plots.
+//! Stands in for the drawing of plots in a build without plots.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use outhead_formats::plot::Panel;
 
-use super::panel::Panel;
 use crate::cli::report::missing_feature;
 
 pub fn checked_path(_text: &str) -> Result<PathBuf> {

@@ -8,10 +8,10 @@ use outhead_engine::hearing::direction::Curves;
 use outhead_engine::hearing::{Analysis, Band, Difference};
 use outhead_formats::audio::AudioReader;
 use outhead_formats::load_head;
+use outhead_formats::plot::{FREQUENCY_LABEL, Panel, Series};
 use serde::Serialize;
 
 use super::Arguments;
-use super::panel::{FREQUENCY_LABEL, Panel, Series};
 use super::plot;
 use crate::cli::render::progress_bar;
 use crate::cli::report::{print, print_json};

@@ -4,10 +4,10 @@ use anyhow::Result;
 use outhead_engine::dsp::mean;
 use outhead_engine::engine::{Choice, Mode, Room};
 use outhead_engine::hearing::sweep::{Point, YAWS_DEG, sweep};
+use outhead_formats::plot::{Panel, Series};
 use serde::Serialize;
 
 use super::Arguments;
-use super::panel::{Panel, Series};
 use super::plot;
 use crate::cli::report::{print, print_json};
 use crate::config::Settings;

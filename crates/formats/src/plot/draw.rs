@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use outhead_formats::safe_file;
-use outhead_formats::text::printable;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::panel::{FREQUENCY_LABEL, Panel};
+use super::{FREQUENCY_LABEL, Panel};
+use crate::safe_file;
+use crate::text::printable;
 
 const FONT: &str = "sans-serif";
 const PANEL_PIXELS: (u32, u32) = (460, 340);

@@ -1,5 +1,10 @@
-//! What a plot shows.
-#![cfg_attr(not(feature = "plots"), allow(dead_code))]
+//! Line plots, and what they show.
+
+#[cfg(feature = "plots")]
+mod draw;
+
+#[cfg(feature = "plots")]
+pub use draw::{checked_path, write};
 
 /// An axis with this label is drawn in octaves.
 pub const FREQUENCY_LABEL: &str = "Band centre (Hz)";
