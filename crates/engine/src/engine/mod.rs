@@ -15,6 +15,7 @@ mod modes;
 pub mod pan_law;
 mod panning;
 mod pose_follower;
+mod rest;
 mod room;
 mod scene;
 pub mod sound;
