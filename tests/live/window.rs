@@ -6,13 +6,13 @@ use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
+use crate::centred_noise;
 use crate::support::autoeq::{AutoEq, PREAMP_DB};
 use crate::support::desktop::Desktop;
 use crate::support::packets::{self, Sender};
 use crate::support::process::Process;
 use crate::support::signal::*;
 use crate::support::*;
-use crate::{assert_turned, centred_noise};
 
 const CONFIG: &str = "config/outhead/config.toml";
 
@@ -139,7 +139,9 @@ fn the_first_run_ends_with_a_corrected_and_steady_stage_that_outlives_the_window
     desktop.listen("headphones");
     head.set(packets::opentrack(60.0));
     window.wait_for("turned 60° to the right");
-    assert_turned(&desktop, 60.0);
+    let voice = desktop.record("headphones", 1.5);
+    let right_lag = lag(&ear(&voice, 0), &ear(&voice, 1)) as i32;
+    assert!((15..40).contains(&right_lag), "{right_lag}");
     window.press("Done");
     window.wait_for("The sound is out of your head");
     wait_until("the voice ends", 5.0, || peak(&desktop.record("headphones", 0.3)) == 0.0);

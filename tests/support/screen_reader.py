@@ -5,6 +5,7 @@ import sys
 import time
 
 import pyatspi
+from gi.repository.GLib import GError
 
 CONTROLS = {"push button", "toggle button", "check box", "slider", "spin button", "text", "entry", "page tab"}
 
@@ -19,20 +20,37 @@ def showing(node):
             yield from showing(child)
 
 
+def describe(node):
+    states = node.getState()
+    is_on = states.contains(pyatspi.STATE_CHECKED) or states.contains(pyatspi.STATE_PRESSED)
+    value = f" = {node.queryValue().currentValue:g}" if node.getRoleName() in {"slider", "spin button"} else ""
+    return f"{node.getRoleName()}: {node.name}{value}{' (on)' if is_on else ''}"
+
+
+def each_node(look):
+    """Begins again if a widget goes away meanwhile."""
+    for _ in range(10):
+        try:
+            return [look(node) for node in showing(pyatspi.Registry.getDesktop(0))]
+        except (GError, IndexError, NotImplementedError):
+            time.sleep(0.1)
+    sys.exit("the window cannot be read")
+
+
 def read():
-    for node in showing(pyatspi.Registry.getDesktop(0)):
-        states = node.getState()
-        is_on = states.contains(pyatspi.STATE_CHECKED) or states.contains(pyatspi.STATE_PRESSED)
-        value = f" = {node.queryValue().currentValue:g}" if node.getRoleName() in {"slider", "spin button"} else ""
-        print(f"{node.getRoleName()}: {node.name}{value}{' (on)' if is_on else ''}")
+    print("\n".join(each_node(describe)))
+
+
+def if_control(node, name):
+    is_match = node.name == name and node.getRoleName() in CONTROLS
+    return node if is_match and node.getState().contains(pyatspi.STATE_SENSITIVE) else None
 
 
 def find(name):
     deadline = time.monotonic() + 15
     while time.monotonic() < deadline:
-        for node in showing(pyatspi.Registry.getDesktop(0)):
-            is_usable = node.getState().contains(pyatspi.STATE_SENSITIVE)
-            if node.name == name and node.getRoleName() in CONTROLS and is_usable:
+        for node in each_node(lambda node: if_control(node, name)):
+            if node is not None:
                 return node
         time.sleep(0.1)
     read()
