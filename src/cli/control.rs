@@ -78,12 +78,12 @@ pub fn describe_output(status: &Status) -> String {
     let Some(output) = &status.output else { return "none".into() };
     let activity = if status.playing { format!("{} Hz", status.rate_hz) } else { "idle".into() };
     let filter = status.filter.as_ref().map(|filter| format!(" through {filter}")).unwrap_or_default();
-    match (status.plain, status.setting(keys::LOUDSPEAKERS.name).as_str()) {
+    match (status.plain, status.loudspeaker_treatment()) {
         (false, _) => format!("{output}{filter}, {activity}"),
-        (true, treatment @ ("equalize" | "transaural")) => {
+        (true, Some(treatment)) => {
             format!("{output}{filter}, {activity}, loudspeakers: {treatment}")
         }
-        (true, _) => format!("{output}{filter}, {activity}, unprocessed: not headphones"),
+        (true, None) => format!("{output}{filter}, {activity}, unprocessed: not headphones"),
     }
 }
 

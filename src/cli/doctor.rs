@@ -128,7 +128,7 @@ fn daemon(status: Option<&Status>) -> Result<String> {
         bail!("{problem}");
     }
     ensure!(
-        !status.plain,
+        !status.plain || status.loudspeaker_treatment().is_some(),
         "its output is taken for loudspeakers; if it is not, `outhead set --profile device headphones`"
     );
     if status.tracker.state == State::Stale {

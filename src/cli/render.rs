@@ -20,6 +20,7 @@ use signal_hook::consts::SIGXFSZ;
 use super::flags::{RenderKeys, SettingFlags, choice, finite};
 use crate::config::DeviceKind;
 use crate::config::assets::Assets;
+use crate::config::keys::{self, Group};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -53,6 +54,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let settings = arguments.flags.settings(None)?;
+    let is_for_loudspeakers = arguments.device == Some(DeviceKind::Loudspeakers);
+    for key in keys::ALL.iter().filter(|key| key.group == Group::Loudspeakers && arguments.flags.layer.has(key)) {
+        ensure!(is_for_loudspeakers, "--{} has no effect on headphones; add --device loudspeakers", key.name);
+    }
     let mut reader = AudioReader::open(&arguments.source)?;
     refuse_to_overwrite(&arguments.source, &arguments.target)?;
     let description = reader.description;
@@ -65,7 +70,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         None => PoseTrack::new([(0.0, Pose { yaw, pitch, roll })]),
     };
     let mut recipe = Assets::default().recipe(&settings)?;
-    if arguments.device == Some(DeviceKind::Loudspeakers) {
+    if is_for_loudspeakers {
         recipe = recipe.for_loudspeakers(settings.loudspeakers);
     }
     let job = Job {

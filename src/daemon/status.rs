@@ -1,7 +1,9 @@
 //! What `status --json` and the D-Bus interface report. Fields are only ever added.
 
 use outhead_engine::dsp::db_of_gain;
+use outhead_engine::engine::Choice;
 use outhead_engine::engine::SourceMap;
+use outhead_engine::engine::loudspeakers::Treatment;
 use outhead_engine::geometry::Pose;
 use outhead_tracker::TrackerStatus;
 use serde::{Deserialize, Serialize};
@@ -69,6 +71,11 @@ pub struct Latency {
 }
 
 impl Status {
+    /// Nothing for plain sound, which is also all that older daemons have.
+    pub fn loudspeaker_treatment(&self) -> Option<&str> {
+        self.sound.get(keys::LOUDSPEAKERS.name)?.as_str().filter(|&name| name != Treatment::Plain.name())
+    }
+
     /// The status less what changes all the time.
     pub fn without_readings(&self) -> Self {
         let tracker = TrackerStatus { rate_hz: 0.0, dropped_packets: 0, ..self.tracker.clone() };

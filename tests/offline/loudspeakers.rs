@@ -84,6 +84,8 @@ fn transaural_boosts_by_12_db_at_most_and_is_about_as_loud_as_plain() {
 #[test]
 fn transaural_fades_to_plain_without_a_click_when_the_head_turns_away() {
     let rig = on(Rig::dry(Mode::Materialize), Treatment::Transaural, 0.0);
+    let bypass = on(Rig::dry(Mode::Bypass), Treatment::Transaural, 0.0);
+    assert_eq!(bypass.engine().latency_frames(), rig.engine().latency_frames());
     let input = pan(&tone(300.0, 2.0), 20.0);
     let output = rig.engine().render(&input, |frame| turn(60.0 * frame as f32 / RATE as f32));
     assert!(click_db(&output[2 * frames(0.2)..2 * frames(1.9)]) < -55.0);
@@ -120,7 +122,14 @@ fn render_is_for_loudspeakers_only_by_its_flag_and_the_seat_evens_the_ways() {
         read_wav(&home.path("out.wav"))
     };
     assert!(render("--device loudspeakers") == input);
-    assert!(render("--loudspeakers transaural --seat 1") == render(""));
+    assert_has(
+        &fail(&mut home.command("outhead render in.wav out.wav --seat 1"), 1),
+        &["--seat", "--device loudspeakers"],
+    );
+    let for_headphones = render("");
+    home.configure("loudspeakers = 'transaural'\ndevice = 'loudspeakers'");
+    assert!(render("") == for_headphones);
+    home.configure("");
     assert!(render("--device loudspeakers --loudspeakers transaural --mode bypass") == input);
     assert!(render("--device loudspeakers --loudspeakers transaural") != input);
     // From 0.5 m to the left, the ways are 1.803 m and 2.291 m.

@@ -106,17 +106,17 @@ impl Chain {
         let delays = inputs.layouts.iter().flat_map(|&(_, layout)| {
             [recipe.sound.mode, recipe.match_delay_of].map(|mode| modes::delay_frames(mode, layout, timing))
         });
-        let mut delay_frames = delays.max().unwrap_or(0);
-        let scenes = Scenes::new(recipe, inputs, delay_frames, timing);
-        let mut transaural = None;
-        if let Some(loudspeakers) = recipe.loudspeakers_with(Treatment::Transaural) {
-            delay_frames += canceller_delay_frames(timing);
-            transaural = Some(Transaural {
-                canceller: Canceller::new(recipe, &loudspeakers, timing),
-                plain_scenes: Scenes::new(&recipe.in_mode(Mode::Bypass), inputs, delay_frames, timing),
-                plain: Block::new(2, timing.hop),
-            });
-        }
+        let mode_delay_frames = delays.max().unwrap_or(0);
+        let loudspeakers = recipe.loudspeakers_with(Treatment::Transaural);
+        // Bypass is as late as the canceller, so that the two can be compared.
+        let delay_frames = mode_delay_frames + loudspeakers.map_or(0, |_| canceller_delay_frames(timing));
+        let transaural = loudspeakers.filter(|_| recipe.sound.mode != Mode::Bypass).map(|loudspeakers| Transaural {
+            canceller: Canceller::new(recipe, &loudspeakers, timing),
+            plain_scenes: Scenes::new(&recipe.in_mode(Mode::Bypass), inputs, delay_frames, timing),
+            plain: Block::new(2, timing.hop),
+        });
+        let scenes =
+            Scenes::new(recipe, inputs, if transaural.is_some() { mode_delay_frames } else { delay_frames }, timing);
         Box::new(Self {
             used_channels: scenes.0.iter().flat_map(|input| input.channels.clone()).map(|channel| 1 << channel).sum(),
             scenes,

@@ -172,12 +172,13 @@ impl Recipe {
     }
 
     /// Without what is made for headphones: their correction, their timbre, and a room on top of the real one.
-    pub fn for_loudspeakers(self, loudspeakers: Loudspeakers) -> Self {
-        let loudspeakers = (self.sound.mode != Mode::Bypass).then_some(loudspeakers);
-        let is_binaural = loudspeakers.is_some_and(|loudspeakers| loudspeakers.treatment == Treatment::Transaural);
-        let mode = if is_binaural { self.sound.mode } else { Mode::Bypass };
+    pub fn for_loudspeakers(self, mut loudspeakers: Loudspeakers) -> Self {
+        if self.sound.mode == Mode::Bypass && loudspeakers.treatment == Treatment::Equalize {
+            loudspeakers.treatment = Treatment::Plain;
+        }
+        let mode = if loudspeakers.treatment == Treatment::Transaural { self.sound.mode } else { Mode::Bypass };
         let sound = Sound { mode, room: Room::Off, reverb: 0.0, timbre: 0.0, ..self.sound };
-        Self { sound, measured_room: None, correction: None, loudspeakers, ..self }
+        Self { sound, measured_room: None, correction: None, loudspeakers: Some(loudspeakers), ..self }
     }
 
     pub(super) fn loudspeakers_with(&self, treatment: Treatment) -> Option<Loudspeakers> {
