@@ -11,14 +11,13 @@ use cpal::{
 };
 use outhead_formats::text::quoted;
 
-use super::bridge::Frame;
+use super::bridge::{Frame, MAX_BLOCK_FRAMES};
 use crate::audio::pulse::{self, Pulse};
 use crate::config::DeviceId;
 use crate::routing::{Desktop, Sink, is_own_sink};
 
 const BLOCK_S: f64 = 256.0 / 48_000.0;
 const OPEN_LIMIT: Option<Duration> = Some(Duration::from_secs(2));
-const MAX_BLOCK_FRAMES: usize = 8192;
 
 /// It runs until it is dropped.
 pub type Stream = Box<dyn std::any::Any>;

@@ -155,7 +155,7 @@ impl Streams {
         let mut properties = stream_properties(name, &description, layout);
         properties.insert("media.class", "Audio/Sink");
         properties.insert("device.icon-name", "audio-headphones");
-        // Below every device, so the enginetop never picks it unasked; and stereo before the others.
+        // Below every device, so the desktop never picks it unasked; and stereo before the others.
         properties.insert("priority.session", if layout == Layout::Stereo { "-1" } else { "-2" });
         let stream = StreamRc::new(core.clone(), name, properties)?;
         let volume = Rc::new(SinkVolume::new(layout.channel_count()));

@@ -3,7 +3,7 @@
 //! cpal's client asks for the delay after every block, from two more threads, and clears two megabytes at every wake.
 
 use std::ffi::CString;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufReader, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::thread::{self, JoinHandle};
@@ -15,12 +15,11 @@ use pulseaudio::protocol::stream::{BufferAttr, StreamFlags};
 use pulseaudio::protocol::{self, ChannelMap, Command, DESCRIPTOR_SIZE, Descriptor, Prop, Props, SampleSpec};
 
 use super::client::Pulse;
-use crate::audio::cpal::bridge::Frame;
+use crate::audio::cpal::bridge::{Frame, MAX_BLOCK_FRAMES};
 
 /// Twice the other hosts' block, since most of the cost is in being woken.
 const BLOCK_S: f64 = 512.0 / 48_000.0;
 const FRAME_BYTES: usize = size_of::<Frame>();
-const MAX_BLOCK_FRAMES: usize = 8192;
 const MAX_MESSAGE_BYTES: usize = 1 << 24;
 const BLOCKS_PER_DELAY_QUERY: u32 = 32;
 const COMMAND_CHANNEL: u32 = u32::MAX;
@@ -78,7 +77,6 @@ impl Connection {
     }
 
     fn next(&mut self) -> Result<Message<'_>> {
-        self.socket.fill_buf()?;
         let descriptor = protocol::read_descriptor(&mut self.socket)?;
         ensure!(descriptor.length as usize <= MAX_MESSAGE_BYTES, "the server's message is too long");
         self.message.resize(descriptor.length as usize, 0);

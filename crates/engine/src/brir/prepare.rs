@@ -1,7 +1,5 @@
 //! Brings a measured room to the engine's rate, time and level.
 
-use realfft::RealFftPlanner;
-
 use super::{Loudspeaker, MeasuredRoom, Response};
 use crate::dsp::biquad::{band_pass, filtered};
 use crate::dsp::frames::Timing;
@@ -31,8 +29,7 @@ pub struct PreparedRoom {
 impl MeasuredRoom {
     /// The front loudspeakers' lowest bass against their midrange.
     pub fn rumble_db(&self) -> f32 {
-        let gain = |band_hz| front_gains(&self.loudspeakers, band_hz, Timing::new(self.rate_hz))[1];
-        db_of_gain(gain(RUMBLE_HZ) / gain(MIDRANGE_HZ))
+        db_of_gain(rumble_gain(&self.loudspeakers, Timing::new(self.rate_hz)))
     }
 }
 
@@ -41,10 +38,9 @@ impl PreparedRoom {
         let mut loudspeakers = room.loudspeakers.clone();
         // Files come in any unit. At a known level, later squares neither overflow nor vanish.
         let highest = responses(&mut loudspeakers).flat_map(|r| r.slices().map(peak)).fold(f32::MIN_POSITIVE, f32::max);
-        let mut planner = RealFftPlanner::new();
         for ear in responses(&mut loudspeakers).flat_map(|response| &mut response.ears) {
             ear.iter_mut().for_each(|sample| *sample /= highest);
-            *ear = resample(&mut planner, ear, room.rate_hz, timing.rate_hz);
+            *ear = resample(ear, room.rate_hz, timing.rate_hz);
             ear.splice(..0, vec![0.0; timing.delay_frames()]);
         }
         let cut = loudspeakers.iter().map(|loudspeaker| cuttable_frames(&loudspeaker.whole, timing)).min().unwrap_or(0);
@@ -56,7 +52,7 @@ impl PreparedRoom {
             loudspeaker.whole.ears.iter_mut().for_each(|ear| ear.resize(end, 0.0));
         }
         let [direct, whole] = front_gains(&loudspeakers, MIDRANGE_HZ, timing);
-        let rumble_gain = front_gains(&loudspeakers, RUMBLE_HZ, timing)[1] / whole;
+        let rumble_gain = rumble_gain(&loudspeakers, timing);
         for sample in responses(&mut loudspeakers).flat_map(|response| &mut response.ears).flatten() {
             *sample /= whole;
         }
@@ -95,6 +91,11 @@ fn cuttable_frames(response: &Response, timing: Timing) -> usize {
 fn audible_frames(response: &Response) -> usize {
     let powers = powers(response);
     powers.len() - frames_under(powers.iter().rev().copied(), CUT_FROM_END)
+}
+
+fn rumble_gain(loudspeakers: &[Loudspeaker], timing: Timing) -> f32 {
+    let [rumble, midrange] = [RUMBLE_HZ, MIDRANGE_HZ].map(|band_hz| front_gains(loudspeakers, band_hz, timing)[1]);
+    rumble / midrange
 }
 
 /// The gain in one band of the direct sound and of the whole, for the three loudspeakers that are most in front.

@@ -210,17 +210,13 @@ impl Segment {
             let mut filters = vec![Vec::new(); partitions];
             for (filters, start) in filters.iter_mut().zip(taps.clone().step_by(block)) {
                 for (sides, ears) in pair {
-                    fft.input().fill(0.0);
-                    for (ear, response) in ears.iter().enumerate() {
+                    let [left, right]: [Vec<f32>; 2] = ears.each_ref().map(|response| {
                         let part = response.iter().take(taps.end.min(start + block)).skip(start);
-                        for (sample, tap) in fft.input()[ear..].iter_mut().step_by(2).zip(part) {
-                            *sample = tap / (2 * block) as f32;
-                        }
-                    }
-                    if peak(fft.input()) > 0.0 {
-                        let mut filter = silence.clone();
-                        dispatch!(best_level(), simd => filter.transform(simd, &mut fft));
-                        filters.push((*sides, filter));
+                        part.map(|tap| tap / (2 * block) as f32).collect()
+                    });
+                    if peak(&left) > 0.0 || peak(&right) > 0.0 {
+                        let bins = fft.spectrum_of([&left, &right]);
+                        filters.push((*sides, Spectrum { bins, nyquist: fft.nyquist(), is_silent: false }));
                     }
                 }
             }

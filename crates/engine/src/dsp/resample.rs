@@ -1,8 +1,7 @@
 //! Takes an impulse response to another rate. Unlike a resampler for streams, it shifts it by whole frames only.
 
-use realfft::RealFftPlanner;
-
 use super::ease;
+use super::spectrum::{spectrum, waveform};
 
 /// The result begins this much earlier than the response, to hold the ringing before its first tap.
 pub const LEAD_FRAMES: usize = 96;
@@ -14,25 +13,20 @@ fn common_divisor(a: u32, b: u32) -> u32 {
 }
 
 /// The filter's gain stays as it was.
-pub fn resample(planner: &mut RealFftPlanner<f32>, response: &[f32], from_hz: u32, to_hz: u32) -> Vec<f32> {
+pub fn resample(response: &[f32], from_hz: u32, to_hz: u32) -> Vec<f32> {
     if from_hz == to_hz {
         return [&[0.0; LEAD_FRAMES], response].concat();
     }
     let [from, to] = [from_hz, to_hz].map(|hz| (hz / common_divisor(from_hz, to_hz)) as usize);
     let frames = (response.len() * to).div_ceil(from) + 2 * LEAD_FRAMES;
     let periods = 2 * frames.div_ceil(to).next_power_of_two();
-    let (forward, inverse) = (planner.plan_fft_forward(periods * from), planner.plan_fft_inverse(periods * to));
-    let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-    padded[..response.len()].copy_from_slice(response);
-    // The lengths come from the plans and the end bins are real, which is all that they check.
-    let _ = forward.process(&mut padded, &mut spectrum);
+    let mut bins = spectrum(response, periods * from);
     let top_bin = (periods * from.min(to) / 2) as f32;
-    for (bin, value) in spectrum.iter_mut().enumerate() {
-        *value *= ease((1.0 - bin as f32 / top_bin) / EDGE) / (periods * to) as f32;
+    for (bin, value) in bins.iter_mut().enumerate() {
+        *value *= ease((1.0 - bin as f32 / top_bin) / EDGE);
     }
-    spectrum.resize(inverse.complex_len(), Default::default());
-    let mut resampled = inverse.make_output_vec();
-    let _ = inverse.process(&mut spectrum, &mut resampled);
+    bins.resize(periods * to / 2 + 1, Default::default());
+    let mut resampled = waveform(bins);
     resampled.rotate_right(LEAD_FRAMES);
     resampled[..frames].to_vec()
 }

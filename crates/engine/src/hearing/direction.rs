@@ -4,11 +4,11 @@
 
 use std::f32::consts::TAU;
 
-use realfft::RealFftPlanner;
 use rustfft::num_complex::Complex32;
 
 use super::cues::{Cues, LONGEST_LAG_S, bandwidth_hz, centres_hz, find_peak};
 use crate::dsp::mean;
+use crate::dsp::spectrum::spectrum;
 use crate::geometry::direction;
 use crate::hrtf::Measurements;
 
@@ -35,7 +35,7 @@ fn azimuth_deg(step: usize) -> f32 {
 
 /// The cues that pink noise from one measured direction gives, worked out from its spectra.
 struct Tabulator {
-    fft: std::sync::Arc<dyn realfft::RealToComplex<f32>>,
+    fft_size: usize,
     bin_hz: f32,
     /// Per band: its centre, its first bin, and its weights from there.
     bands: Vec<(f32, usize, Vec<f32>)>,
@@ -43,27 +43,21 @@ struct Tabulator {
 
 impl Tabulator {
     fn new(head: &Measurements) -> Self {
-        let fft = RealFftPlanner::new().plan_fft_forward(((head.rate_hz / 25.0) as usize).next_power_of_two());
-        let bin_hz = head.rate_hz / fft.len() as f32;
+        let fft_size = ((head.rate_hz / 25.0) as usize).next_power_of_two();
+        let bin_hz = head.rate_hz / fft_size as f32;
         let band = |centre_hz: f32| {
             let width_hz = bandwidth_hz(centre_hz);
             let [first, last] =
-                [-3.0, 3.0].map(|widths| (((centre_hz + widths * width_hz) / bin_hz) as usize).clamp(1, fft.len() / 2));
+                [-3.0, 3.0].map(|widths| (((centre_hz + widths * width_hz) / bin_hz) as usize).clamp(1, fft_size / 2));
             let weight =
                 |bin: usize| (1.0 + ((bin as f32 * bin_hz - centre_hz) / width_hz).powi(2)).powi(-4) / bin as f32;
             (centre_hz, first, (first..=last).map(weight).collect())
         };
-        Self { bands: centres_hz(u32::MAX).into_iter().map(band).collect(), fft, bin_hz }
+        Self { bands: centres_hz(u32::MAX).into_iter().map(band).collect(), fft_size, bin_hz }
     }
 
     fn points(&self, head: &Measurements, index: usize) -> Vec<Point> {
-        let [left, right] = [0, 1].map(|ear| {
-            let (mut samples, mut spectrum) = (self.fft.make_input_vec(), self.fft.make_output_vec());
-            samples[..head.taps].copy_from_slice(head.response(index, ear));
-            // The lengths come from the plan, which is all that it checks.
-            let _ = self.fft.process(&mut samples, &mut spectrum);
-            spectrum
-        });
+        let [left, right] = [0, 1].map(|ear| spectrum(head.response(index, ear), self.fft_size));
         let point = |(centre_hz, first, weights): &(f32, usize, Vec<f32>)| {
             let power = |ear: &[Complex32]| {
                 ear[*first..].iter().zip(weights).map(|(bin, weight)| weight * bin.norm_sqr()).sum::<f32>() + 1e-20

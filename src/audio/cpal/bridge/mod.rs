@@ -18,6 +18,8 @@ use crate::audio::meters::{Gauge, Meters};
 
 /// Rings hold whole frames, so that a full one can never swap the channels.
 pub type Frame = [f32; 2];
+/// What a host hands over or takes at once.
+pub const MAX_BLOCK_FRAMES: usize = 8192;
 
 const CHUNK_FRAMES: usize = 32;
 const SINC_TAPS: usize = 64;
