@@ -4,6 +4,7 @@
 
 use glam::{Mat3A, Vec3A};
 
+use super::mismatch::LagMismatch;
 use super::split::{REFLECTION_HOPS, Turn};
 use crate::dsp::block::Channels;
 use crate::dsp::delay::DelayLine;
@@ -24,6 +25,7 @@ pub struct Source {
     delay_frames: usize,
     in_world: Vec3A,
     turns: Vec<Turn>,
+    mismatch: LagMismatch,
     aimed_for: Option<Mat3A>,
     /// Two of the turns, each with its share.
     blend: [(usize, f32); 2],
@@ -57,13 +59,21 @@ fn blend(turns: &[Turn], azimuth_deg: f32) -> [(usize, f32); 2] {
 }
 
 impl Source {
-    pub fn new(channel: usize, in_world: Vec3A, turns: Vec<Turn>, delay_frames: usize, timing: Timing) -> Self {
+    pub fn new(
+        channel: usize,
+        in_world: Vec3A,
+        turns: Vec<Turn>,
+        mismatch: LagMismatch,
+        delay_frames: usize,
+        timing: Timing,
+    ) -> Self {
         Self {
             channel,
             line: DelayLine::new(delay_frames, timing.hop),
             delay_frames,
             in_world,
             turns,
+            mismatch,
             aimed_for: None,
             blend: [(0, 1.0), (0, 0.0)],
             place: Place::default(),
@@ -86,6 +96,7 @@ impl Source {
         }
         if let Some(head) = head {
             head.locate(from_head, &mut self.place);
+            self.place.left_lag = self.mismatch.corrected(self.place.left_lag);
             head.write_filters(simd, &self.place, &mut self.head_filters);
         }
     }

@@ -1,6 +1,7 @@
 //! A measured room. Its early part follows the head, and the rest is a fixed convolution.
 
 mod early;
+mod mismatch;
 mod split;
 
 use glam::{Mat3A, Vec3A};
@@ -58,7 +59,14 @@ impl Measured {
             }
             tails.push(parts.late);
             let delay_frames = parts.delay_frames + later_frames;
-            sources.push(early::Source::new(speaker.channel, placing.in_world, parts.turns, delay_frames, timing));
+            sources.push(early::Source::new(
+                speaker.channel,
+                placing.in_world,
+                parts.turns,
+                parts.mismatch,
+                delay_frames,
+                timing,
+            ));
         }
         Self {
             channels: speakers.iter().map(|speaker| speaker.channel).collect(),

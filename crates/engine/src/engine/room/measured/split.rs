@@ -1,5 +1,6 @@
 //! Cuts a loudspeaker's responses into parts that add up to the whole again while the head is straight.
 
+use super::mismatch::LagMismatch;
 use crate::brir::{Loudspeaker, MIXING_TIME_S, Response};
 use crate::dsp::convolver::Responses;
 use crate::dsp::frames::Timing;
@@ -31,6 +32,8 @@ pub struct Parts {
     pub turns: Vec<Turn>,
     /// How much later than the room's first loudspeaker this one is heard. The turns lack that delay.
     pub delay_frames: usize,
+    /// None is needed between measured turns.
+    pub mismatch: LagMismatch,
     pub late: Responses,
 }
 
@@ -61,7 +64,7 @@ pub fn split(loudspeaker: &Loudspeaker, gain: f32, head: Option<&HeadFilters>, t
 
     let mut late = cutter.whole(&loudspeaker.whole, head.is_some());
     let mut fft = PairFft::new(timing.fft_size());
-    let mut turns = Vec::new();
+    let (mut turns, mut mismatch) = (Vec::new(), LagMismatch::default());
     for response in responses() {
         let direct = if head.is_some() { cutter.direct(response) } else { Vec::new() };
         let reflections = cutter.reflections(response);
@@ -75,13 +78,17 @@ pub fn split(loudspeaker: &Loudspeaker, gain: f32, head: Option<&HeadFilters>, t
             reflections: spectra(reflections),
         };
         if let Some(head) = head {
-            let own = head.filters_towards(response.direction, &mut Place::default());
+            let mut place = Place::default();
+            let own = head.filters_towards(response.direction, &mut place);
             turn.direct.iter_mut().for_each(|filters| divide(filters, &own));
+            if loudspeaker.turned.is_empty() {
+                mismatch = LagMismatch::of(&turn.direct, place.left_lag, timing);
+            }
         }
         turns.push(turn);
     }
     turns.sort_by(|a, b| a.azimuth_deg.total_cmp(&b.azimuth_deg));
-    Parts { turns, delay_frames, late }
+    Parts { turns, delay_frames, mismatch, late }
 }
 
 fn divide(filters: &mut [BinPair], divisor: &[BinPair]) {
