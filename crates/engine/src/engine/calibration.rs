@@ -20,6 +20,10 @@ use crate::geometry::{direction, harmonics};
 /// The reference repeats, and exactly one period is measured, so chance plays no part. It is
 /// the same sound at every sample rate.
 const PERIOD_S: f32 = 0.32;
+/// A measured room's own responses are long and ragged, so they need a longer reference, with closer lines.
+const WHOLE_ROOM_PERIOD_S: f32 = 1.28;
+/// Music has next to nothing below this, where a room's correction can have raised the bass by 30 dB.
+const LOWEST_MUSIC_HZ: f32 = 40.0;
 /// A typical mix: pan position from −1 to 1, and gain.
 const PANNED_SOURCES: [(f32, f32); 3] = [(0.0, 1.0), (-0.7, 0.45), (0.7, 0.45)];
 const SURROUND_GAIN: f32 = 0.3;
@@ -117,12 +121,21 @@ fn centre_powers(scene: &mut Scene, recipe: &Recipe, layout: Layout, timing: Tim
 }
 
 fn matching_gain(scene: &mut Scene, bypass: &mut Scene, recipe: &Recipe, layout: Layout, timing: Timing) -> f32 {
-    let period = timing.frames_in(PERIOD_S);
-    let mut noise =
-        periodic_noise(period, |bin| reference_magnitude(bin as f32 / PERIOD_S), &mut fastrand::Rng::with_seed(1));
+    let (period_s, settling_s, lowest_hz) = if recipe.plays_whole_room(layout) {
+        (WHOLE_ROOM_PERIOD_S, 0.5, LOWEST_MUSIC_HZ)
+    } else if room::is_reverberant(recipe) {
+        (PERIOD_S, 0.3, 0.0)
+    } else {
+        (PERIOD_S, 0.08, 0.0)
+    };
+    let period = timing.frames_in(period_s);
+    let magnitude = |bin: usize| {
+        let hz = bin as f32 / period_s;
+        reference_magnitude(hz) / (1.0 + (lowest_hz / hz).powi(8)).sqrt()
+    };
+    let mut noise = periodic_noise(period, magnitude, &mut fastrand::Rng::with_seed(1));
     noise.extend_from_within(..timing.hop);
     let sources = reference_sources(layout);
-    let settling_s = if room::is_reverberant(recipe) { 0.3 } else { 0.08 };
     let settling = timing.frames_in(settling_s).next_multiple_of(timing.hop);
 
     let mut input = Block::new(layout.channel_count(), timing.hop);

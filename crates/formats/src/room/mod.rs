@@ -17,7 +17,7 @@ use crate::audio::is_wav;
 use crate::hdf5::is_hdf5;
 use crate::reading::read_start;
 
-/// Past this, no one gain makes a room as loud as `bypass` on all music.
+/// Past this, no one gain makes a room as loud as `bypass` on both music and rumble.
 const BOOMING_DB: f32 = 15.0;
 
 pub struct RoomFile {
@@ -49,7 +49,7 @@ pub fn read(path: &Path, order: &Order) -> Result<RoomFile> {
     let rumble_db = file.room.rumble_db();
     if rumble_db > BOOMING_DB {
         file.warnings.push(format!(
-            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers most music is much quieter than in bypass; take care when you switch"
+            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers a film's rumble is much louder than in bypass"
         ));
     }
     file.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));
