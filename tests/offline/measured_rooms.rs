@@ -127,6 +127,35 @@ fn turning_moves_the_direct_sound_and_fills_missing_loudspeakers() {
 }
 
 #[test]
+fn a_room_of_a_larger_head_is_centred_when_its_loudspeaker_is_faced() {
+    let (home, mut ears) = (Desktop::bare(), seven_loudspeakers(0.1));
+    // The far ear of the left side loudspeaker, 146 µs later.
+    ears[11].rotate_right(7);
+    write_room(&home.path("room.wav"), &ears, &HESUVI, RATE);
+    let ahead = direct_sound(&real(&impulse(0.4), 0.0, 0.0)[60..]);
+    let faced = heard(&rig_for(&home, "room.wav", Mode::Speakers).posed(-90.0, 0.0, 0.0), 6);
+    assert_near(cue_error(&direct_sound(&faced), &ahead).1, 0.0, 50.0);
+}
+
+#[test]
+fn a_room_with_raised_infrasound_plays_music_as_loud_as_bypass() {
+    let (home, mut ears) = (Desktop::bare(), seven_loudspeakers(0.5));
+    // Some 33 dB at 20 Hz, as in a real file of Impulcifer's fork.
+    for (frame, sample) in ears.iter_mut().flat_map(|ear| ear.iter_mut().enumerate()) {
+        let time_s = frame as f32 / RATE as f32;
+        *sample +=
+            0.007 * (std::f32::consts::TAU * 20.0 * time_s).sin() * (std::f32::consts::TAU * time_s).sin().powi(2);
+    }
+    write_room(&home.path("room.wav"), &ears, &HESUVI, RATE);
+    let mut bins = spectrum(&pink(2.0, 1), frames(2.0));
+    bins[..2 * 40].fill(Default::default());
+    let music = pan(&waveform(bins, frames(2.0)), 0.0);
+    let [in_room, bypass] = [rig_for(&home, "room.wav", Mode::Speakers).layout(Layout::Stereo), Rig::dry(Mode::Bypass)]
+        .map(|rig| loudness_lufs(&rig.render(&music), RATE));
+    assert_near(in_room, bypass, 1.0);
+}
+
+#[test]
 fn other_modes_keep_their_direct_sound_and_gain_the_room_at_the_loudness_of_bypass() {
     let mix = sum(&pan(&pink(2.0, 1), 0.0), &scaled(&sum(&pan(&pink(2.0, 2), -40.0), &pan(&pink(2.0, 3), 45.0)), 0.5));
     let bypass_lufs = loudness_lufs(&Rig::dry(Mode::Bypass).render(&mix), RATE);
@@ -254,15 +283,17 @@ fn doubtful_rooms_play_with_a_warning_and_the_order_can_be_set() {
         *sample += 0.03 * (frame as f32 / 200.0).sin();
     }
     write_room(&home.path("room.wav"), &booming, &HESUVI, RATE);
-    assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "quieter"]);
+    assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "rumble"]);
 
     let centre_last = [0, 1, 2, 3, 10, 11, 12, 13, 6, 7, 8, 9, 4, 5, 4, 5];
     assert_has(&render(&centre_last, "").0, &["warning", "ambiguous", "room-order"]);
     assert!(render(&centre_last, "--room-order FL,FR,SL,SR,BL,BR,FC,LFE") == (String::new(), expected.clone()));
     let notes = ["FL", "FR", "SL", "SR", "BL", "BR", "FC", "LFE"].iter().zip((0..).step_by(2));
     let notes: String = notes.map(|(name, left)| format!("{name}: left={left}, right={}\r\n", left + 1)).collect();
-    home.write("BRIR_16ch_channel_mapping.txt", notes);
+    home.write("BRIR_16ch_channel_mapping.txt", &notes);
     assert!(render(&centre_last, "") == (String::new(), expected));
+    home.write("BRIR_16ch_channel_mapping.txt", notes.replace("FR: left", "FR; left"));
+    assert_has(&render(&centre_last, "").0, &["warning", "channel_mapping.txt is not used"]);
 }
 
 #[test]

@@ -127,6 +127,11 @@ impl Order {
                 *names.get_mut(channel.trim().parse::<usize>().ok()?)? = format!("{}-{ear}", name.trim());
             }
         }
+        // Only LFE may have no line.
+        let loudspeaker_ears = names.iter().filter(|name| !name.is_empty() && !name.starts_with("LFE")).count();
+        if loudspeaker_ears < 14 {
+            return None;
+        }
         names.iter_mut().filter(|name| name.is_empty()).for_each(|name| *name = "LFE-L".into());
         Self::parse(&names.join(" ")).ok()
     }

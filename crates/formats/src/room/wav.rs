@@ -56,7 +56,7 @@ impl Wav {
     }
 
     /// With whether the content leaves no doubt.
-    fn guess_order(&self, path: &Path) -> (Order, bool) {
+    fn guess_order(&self, path: &Path, warnings: &mut Vec<String>) -> (Order, bool) {
         let count = self.channels.len();
         if count == 4 {
             return (Order::true_stereo(), true);
@@ -66,9 +66,14 @@ impl Wav {
         if count != 16 {
             return (if has_no_lfe || count == 32 { Order::Impulcifer } else { Order::Hesuvi }, true);
         }
-        let notes = Text::read(&path.with_file_name(ASH_NOTES), 1 << 16).ok().filter(|_| !has_no_lfe);
-        if let Some(order) = notes.and_then(|notes| Order::from_ash_notes(&notes.content)) {
-            return (order, true);
+        let notes = path.with_file_name(ASH_NOTES);
+        if !has_no_lfe && notes.exists() {
+            match Text::read(&notes, 1 << 16).ok().and_then(|notes| Order::from_ash_notes(&notes.content)) {
+                Some(order) => return (order, true),
+                None => warnings.push(format!(
+                    "{ASH_NOTES} is not used, since it lacks a line such as \"FL: left=0, right=1\" for each of seven loudspeakers"
+                )),
+            }
         }
         if has_no_lfe {
             let is_like_ash = self.time_difference_s(8) - self.time_difference_s(12) > CLEAR_DIFFERENCE_S;
@@ -109,7 +114,7 @@ pub fn read(path: &Path, chosen: &Order) -> Result<RoomFile> {
     let wav = read_channels(path, chosen)?;
     let (count, mut warnings) = (wav.channels.len(), Vec::new());
     let is_chosen = chosen.assign(count).is_some();
-    let (order, is_clear) = if is_chosen { (chosen.clone(), true) } else { wav.guess_order(path) };
+    let (order, is_clear) = if is_chosen { (chosen.clone(), true) } else { wav.guess_order(path, &mut warnings) };
     if !is_chosen && *chosen != Order::Auto {
         warnings.push(format!("room-order does not fit its {count} channels, so it is read in {}", describe(&order)));
     }
