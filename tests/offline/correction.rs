@@ -184,6 +184,12 @@ fn an_easy_effects_preset_plays_its_equaliser() {
         let bell = (s * s + s * damping * sin + 1.0) / (s * s + s * damping * cos + 1.0);
         assert_near(gain_db(&right, hz, RATE), 20.0 * bell.norm().log10() - 7.0, 0.05);
     }
+    for (key, value, cause) in [("mode", "XYZ".into(), "mode"), ("gain", serde_json::Value::Null, "not a number")] {
+        let mut broken = preset.clone();
+        broken["output"]["equalizer#0"]["left"]["band0"][key] = value;
+        home.write("preset.json", broken.to_string());
+        assert_has(&refusal(&home, "preset.json"), &["band 1", cause]);
+    }
     preset["output"]["equalizer#0"]["bypass"] = true.into();
     home.write("preset.json", preset.to_string());
     assert_has(&refusal(&home, "preset.json"), &["EasyEffects", "no equaliser"]);

@@ -13,7 +13,7 @@ const MAX_BANDS: usize = 64;
 /// PulseEffects writes numbers and switches as text.
 fn figure(object: &Value, key: &str) -> Result<Option<f64>> {
     match &object[key] {
-        Value::Null => Ok(None),
+        Value::Null if object.get(key).is_none() => Ok(None),
         value => {
             value.as_f64().or_else(|| number(value.as_str()?)).map(Some).ok_or_else(|| anyhow!("{key} is not a number"))
         }
@@ -102,6 +102,8 @@ fn add_band(band: &Value, ear: &mut EarCorrection) -> Result<bool> {
         figure(band, "frequency")?.filter(|hz| (1.0..=1e6).contains(hz)).context("it has no usable frequency")?;
     let q = figure(band, "q")?.filter(|q| (0.0..=1000.0).contains(q)).context("it has no usable q")?;
     let mode = band["mode"].as_str().unwrap_or("RLC");
+    let is_known = ["APO", "RLC", "BWC", "LRX"].iter().any(|family| mode.starts_with(family));
+    ensure!(is_known, "the mode {} is unknown; use APO, RLC, BWC or LRX", quoted(mode));
     if mode.starts_with("APO") {
         ear.filters.push(Design { shape, frequency_hz, gain_db, width: Width::Q(q.max(0.01)) });
         return Ok(true);
