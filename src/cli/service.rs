@@ -11,6 +11,7 @@ use outhead_formats::text::printable;
 
 use super::report::print;
 use crate::config::folders::config_home;
+use crate::daemon::bus::client::Client;
 use crate::daemon::service_unit::{self, FILE_NAME};
 
 #[derive(clap::Subcommand)]
@@ -42,6 +43,9 @@ pub fn run(action: &Action) -> Result<()> {
 fn enable_and_start() -> Result<()> {
     systemctl(&["daemon-reload"])?;
     systemctl(&["enable", FILE_NAME])?;
+    // The service would fail and start again for as long as the other daemon runs.
+    let runs_by_hand = systemctl(&["is-active", FILE_NAME]).is_err() && Client::to_running_daemon().is_some();
+    ensure!(!runs_by_hand, "another outhead is, and has to end first");
     systemctl(&["restart", FILE_NAME])
 }
 
