@@ -171,6 +171,27 @@ fn every_step_can_be_skipped_and_then_nothing_has_changed() {
 }
 
 #[test]
+fn the_first_run_can_be_left_at_once_and_a_bad_configuration_is_opened() {
+    let (desktop, server) = (Desktop::new(2048), AutoEq::start());
+    desktop.configure("");
+    let editor = "[Desktop Entry]\nType=Application\nName=Editor\nExec=touch %f.opened\n";
+    desktop.write(".local/share/applications/editor.desktop", editor);
+    desktop.write(
+        "config/mimeapps.list",
+        "[Default Applications]\ntext/plain=editor.desktop\napplication/toml=editor.desktop\n",
+    );
+    let _daemon = desktop.daemon("");
+    let window = Window::open(&desktop, &server);
+    window.press("Skip All");
+    window.wait_for("slider: Width");
+    assert!(desktop.path("state/outhead/welcomed").exists());
+    desktop.configure("gain = 'loud'");
+    window.press("Open File");
+    wait_until("the editor has the file", 10.0, || desktop.path(&format!("{CONFIG}.opened")).exists());
+    window.assert_no_complaint();
+}
+
+#[test]
 fn the_main_view_steers_follows_and_outlives_a_restart() {
     let (desktop, server) = (Desktop::new(2048), AutoEq::start());
     skip_first_run(&desktop);

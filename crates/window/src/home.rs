@@ -156,7 +156,7 @@ fn devices(daemon: &Rc<Daemon>) -> gtk::ListBox {
         glib::clone!(
             #[strong]
             daemon,
-            move |button: &gtk::Button| apply(&daemon, remedy, button)
+            move |button: &gtk::Button| apply(&daemon, &remedy, button)
         )
     };
     let output =
@@ -171,7 +171,7 @@ fn devices(daemon: &Rc<Daemon>) -> gtk::ListBox {
     list
 }
 
-pub fn apply(daemon: &Rc<Daemon>, remedy: Remedy, button: &gtk::Button) {
+pub fn apply(daemon: &Rc<Daemon>, remedy: &Remedy, button: &gtk::Button) {
     match remedy {
         Remedy::Start => {
             button.set_sensitive(false);
@@ -185,6 +185,13 @@ pub fn apply(daemon: &Rc<Daemon>, remedy: Remedy, button: &gtk::Button) {
         Remedy::MakeDefault => daemon.spawn(async |daemon| daemon.make_default().await),
         Remedy::ChooseOutput => drop(dialog(button, "Headphones", &pickers::headphones::build(daemon))),
         Remedy::ChooseTracker => drop(dialog(button, "Head Tracker", &pickers::trackers::build(daemon))),
+        Remedy::Open(path) => {
+            let uri = gio::File::for_path(path).uri();
+            daemon.spawn(async move |_| {
+                let opened = gio::AppInfo::launch_default_for_uri_future(&uri, gio::AppLaunchContext::NONE).await;
+                opened.map_err(|error| error.message().into())
+            });
+        }
         Remedy::Set(key, value) => daemon.change(key, value),
     }
 }
@@ -233,7 +240,7 @@ fn notice_card(daemon: &Rc<Daemon>, Notice { text, remedy }: Notice) -> gtk::Box
             glib::clone!(
                 #[strong]
                 daemon,
-                move |button| apply(&daemon, remedy, button)
+                move |button| apply(&daemon, &remedy, button)
             ),
         );
         button.set_halign(gtk::Align::End);

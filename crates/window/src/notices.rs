@@ -1,13 +1,16 @@
 //! What is wrong, in words, and what a button can do about it.
 
+use std::path::PathBuf;
+
 use crate::state::{State, Status};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Remedy {
     Start,
     MakeDefault,
     ChooseOutput,
     ChooseTracker,
+    Open(PathBuf),
     Set(&'static str, &'static str),
 }
 
@@ -30,9 +33,16 @@ fn notice(text: &str, remedy: Option<(&'static str, Remedy)>) -> Notice {
 }
 
 fn problem(status: &Status, text: &str) -> Notice {
-    let for_file = FILES.iter().find(|(start, ..)| text.starts_with(start)).map(|&(_, label, remedy)| (label, remedy));
-    let lacks_output = status.output.is_none() && !status.outputs.is_empty() && !text.starts_with("configuration");
-    notice(text, for_file.or(lacks_output.then_some(("Choose Output", Remedy::ChooseOutput))))
+    if let Some(rest) = text.strip_prefix("configuration ") {
+        return notice(text, rest.split_once(": ").map(|(path, _)| ("Open File", Remedy::Open(path.into()))));
+    }
+    let for_file =
+        FILES.into_iter().find(|(start, ..)| text.starts_with(start)).map(|(_, label, remedy)| (label, remedy));
+    let lacks_output = status.output.is_none() && !status.outputs.is_empty();
+    notice(
+        &text.replace(" from `outhead devices`", ""),
+        for_file.or(lacks_output.then_some(("Choose Output", Remedy::ChooseOutput))),
+    )
 }
 
 pub fn notices(state: &State) -> Vec<Notice> {
@@ -75,7 +85,7 @@ mod tests {
     #[test]
     fn each_problem_has_its_remedy() {
         let outputs = json!([{ "name": "a", "description": "A" }]);
-        let cases: [(Value, &[Option<Remedy>]); 9] = [
+        let cases: [(Value, &[Option<Remedy>]); 10] = [
             (json!({}), &[]),
             (json!({ "is_default": false }), &[Some(Remedy::MakeDefault)]),
             (json!({ "is_default": false, "in_call": true }), &[]),
@@ -87,9 +97,11 @@ mod tests {
             ),
             (json!({ "tracker": { "spec": "auto", "problem": "no Bluetooth" } }), &[]),
             (json!({ "tracker": { "spec": "ble", "problem": "no Bluetooth" } }), &[Some(Remedy::ChooseTracker)]),
+            (json!({ "problem": "configuration /a b.toml: line 1" }), &[Some(Remedy::Open("/a b.toml".into()))]),
             (json!({ "warnings": ["it seems mirrored"] }), &[None]),
         ];
-        let remedies = |state: &State| notices(state).iter().map(|notice| Some(notice.remedy?.1)).collect::<Vec<_>>();
+        let remedies =
+            |state: &State| notices(state).into_iter().map(|notice| Some(notice.remedy?.1)).collect::<Vec<_>>();
         for (changes, expected) in cases {
             let mut status = json!({ "output": "a", "is_default": true });
             status.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());

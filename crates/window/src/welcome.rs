@@ -134,7 +134,10 @@ fn voice_step(daemon: &Rc<Daemon>) -> gtk::ScrolledWindow {
 
 pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
     let (back, next) = (gtk::Button::with_label("Back"), gtk::Button::new());
-    let welcome = column(0, &[&adw::HeaderBar::builder().css_classes(["flat"]).build()]);
+    let header = adw::HeaderBar::builder().css_classes(["flat"]).build();
+    let leave = gtk::Button::builder().label("Skip All").css_classes(["flat"]).build();
+    header.pack_start(&leave);
+    let welcome = column(0, &[&header]);
     let headphones = "Choose where to play, and find your model to have its sound corrected.";
     let tracker = "With a tracker, the stage stays in place when you turn.";
     let all: [_; STEP_COUNT] = [
@@ -186,9 +189,10 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
         #[weak]
         count,
         move |index: usize| {
-            if index + 1 == STEP_COUNT {
+            if index + 1 >= STEP_COUNT {
                 note_done();
-            } else if index == STEP_COUNT {
+            }
+            if index == STEP_COUNT {
                 home.set_visible(true);
                 return pages.remove(&welcome);
             }
@@ -207,6 +211,11 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
         #[strong]
         current,
         move |_| go_to(current.get().saturating_sub(1))
+    ));
+    leave.connect_clicked(glib::clone!(
+        #[strong]
+        go_to,
+        move |_| go_to(STEP_COUNT)
     ));
     next.connect_clicked(move |_| go_to(current.get() + 1));
 

@@ -68,6 +68,14 @@ fn is_in_use(choice: &Choice, state: &State) -> bool {
     stored.strip_prefix(&name).is_some_and(|rest| rest.starts_with(" by "))
 }
 
+/// A download's error names its whole address, which helps only in a terminal.
+fn without_address(cause: &str) -> String {
+    match cause.split_once("cannot get http").and_then(|(_, rest)| rest.split_once(": ")) {
+        Some((_, reason)) => format!("AutoEQ cannot be downloaded: {reason}"),
+        None => cause.into(),
+    }
+}
+
 pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
     let entry = gtk::SearchEntry::builder().placeholder_text("Your model, such as HD 650").search_delay(250).build();
     name(&entry, "Headphone model");
@@ -83,7 +91,7 @@ pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
             daemon.spawn(async move |_| {
                 let outcome = command::run(&["headphones", "use", "--", &name]).await;
                 note.set_label(SOURCE);
-                outcome.and(Ok(()))
+                outcome.and(Ok(())).map_err(|cause| without_address(&cause))
             });
         }
     ));
@@ -135,7 +143,7 @@ pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
                         return;
                     }
                     note.set_label(&match &found {
-                        Err(cause) if !words.is_empty() => sentence(cause),
+                        Err(cause) if !words.is_empty() => sentence(&without_address(cause)),
                         Ok(models) if models.is_empty() && !words.is_empty() => {
                             "No model has that name. Try fewer words.".into()
                         }

@@ -57,7 +57,7 @@ fn tracker(daemon: &Rc<Daemon>) -> adw::PreferencesGroup {
     let open = glib::clone!(
         #[strong]
         daemon,
-        move |button: &gtk::Button| home::apply(&daemon, Remedy::ChooseTracker, button)
+        move |button: &gtk::Button| home::apply(&daemon, &Remedy::ChooseTracker, button)
     );
     let choose = link_row("Find a Tracker", "system-search-symbolic", "Find a Tracker", open);
     group("", [choose.upcast(), calibrate.upcast()])
