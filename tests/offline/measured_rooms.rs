@@ -138,6 +138,16 @@ fn a_room_of_a_larger_head_is_centred_when_its_loudspeaker_is_faced() {
 }
 
 #[test]
+fn a_mirrored_room_plays_as_it_is_and_turns_from_where_it_is_heard() {
+    let rig = rig_with(&HESUVI.map(|ear| ear ^ 1), Mode::Speakers);
+    let [left, right] = responses(-30.0, 0.3);
+    assert!(mismatch_db(&heard(&rig, 0), &[right, left], frames(0.3)) < -35.0);
+    let faced = direct_sound(&heard(&rig.posed(30.0, 0.0, 0.0), 0));
+    let (level_db, time_us) = cue_error(&faced, &direct_sound(&real(&impulse(0.4), 0.0, 0.0)[60..]));
+    assert!(time_us < 80.0 && level_db < 4.0, "{level_db} dB, {time_us} µs");
+}
+
+#[test]
 fn a_room_with_raised_infrasound_plays_music_as_loud_as_bypass() {
     let (home, mut ears) = (Desktop::bare(), seven_loudspeakers(0.5));
     // Some 33 dB at 20 Hz, as in a real file of Impulcifer's fork.

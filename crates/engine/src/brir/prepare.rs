@@ -18,7 +18,10 @@ const DIRECT_S: f32 = 0.003;
 /// In the midrange, the front loudspeakers have a gain of 1.
 pub struct PreparedRoom {
     pub timing: Timing,
+    /// Their directions are those that they are heard from.
     pub loudspeakers: Vec<Loudspeaker>,
+    /// Whether those are the mirror image of what the file says.
+    pub is_mirrored: bool,
     /// The gain of the front loudspeakers' direct sound alone.
     pub direct_gain: f32,
     /// Their gain in the lowest bass.
@@ -36,6 +39,10 @@ impl MeasuredRoom {
 impl PreparedRoom {
     pub(super) fn new(room: &MeasuredRoom, timing: Timing) -> Self {
         let mut loudspeakers = room.loudspeakers.clone();
+        let is_mirrored = room.side_count().is_mirrored();
+        if is_mirrored {
+            responses(&mut loudspeakers).for_each(|response| response.direction.x *= -1.0);
+        }
         // Files come in any unit. At a known level, later squares neither overflow nor vanish.
         let highest = responses(&mut loudspeakers).flat_map(|r| r.slices().map(peak)).fold(f32::MIN_POSITIVE, f32::max);
         for ear in responses(&mut loudspeakers).flat_map(|response| &mut response.ears) {
@@ -58,7 +65,7 @@ impl PreparedRoom {
         }
         let leading_frames = cut.saturating_sub(LEAD_FRAMES);
         let leading_delay_s = leading_frames as f32 / timing.rate_hz as f32;
-        Self { timing, loudspeakers, direct_gain: direct / whole, rumble_gain, leading_delay_s }
+        Self { timing, loudspeakers, is_mirrored, direct_gain: direct / whole, rumble_gain, leading_delay_s }
     }
 }
 

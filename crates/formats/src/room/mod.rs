@@ -49,7 +49,7 @@ pub fn read(path: &Path, order: &Order) -> Result<RoomFile> {
     let rumble_db = file.room.rumble_db();
     if rumble_db > BOOMING_DB {
         file.warnings.push(format!(
-            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers a film's rumble is much louder than in bypass"
+            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers deep bass, such as a film's rumble, is much louder than in bypass"
         ));
     }
     file.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));

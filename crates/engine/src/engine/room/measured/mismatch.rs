@@ -11,7 +11,7 @@ use crate::hearing::direction::ITD_LIMIT_HZ;
 /// A loudspeaker nearer to the middle than this tells nothing of the head's size.
 const LEAST_LAG_S: f32 = 150e-6;
 /// As a share of the head's own delay. A file that differs by more was not measured on a head.
-const MOST_EXCESS: f32 = 0.3;
+const MOST_EXCESS: f32 = 0.5;
 
 /// How the time difference of a loudspeaker's direct sound departs from the smooth head's, in frames.
 #[derive(Clone, Copy, Default)]
@@ -41,8 +41,8 @@ impl LagMismatch {
             moment += size * rad_a_frame * phase;
             weight += size * rad_a_frame * rad_a_frame;
         }
-        let most = MOST_EXCESS * head_lag.abs();
-        Self { head_lag, excess_lag: (moment / weight).clamp(-most, most) }
+        let excess_lag = moment / weight;
+        if excess_lag.abs() < MOST_EXCESS * head_lag.abs() { Self { head_lag, excess_lag } } else { Self::default() }
     }
 
     /// The delay to play where the head's own is `head_lag`. The mismatch is kept at the loudspeaker, and fades

@@ -45,7 +45,9 @@ impl Measured {
             Part::Whole(head) => (Some(smoothed(head)), 1.0, 0),
             Part::AfterDirect { delay_frames } => (None, 1.0 / room.direct_gain, delay_frames - timing.delay_frames()),
         };
-        let wanted: Vec<Vec3A> = speakers.iter().map(|s| direction(s.azimuth_deg, s.elevation_deg)).collect();
+        // A mirrored room plays as it is, but has to be turned from where it is heard.
+        let side = if room.is_mirrored { -1.0 } else { 1.0 };
+        let wanted: Vec<Vec3A> = speakers.iter().map(|s| direction(side * s.azimuth_deg, s.elevation_deg)).collect();
         let measured: Vec<Vec3A> = room.loudspeakers.iter().map(|loudspeaker| loudspeaker.whole.direction).collect();
         let (mut sources, mut tails) = (Vec::new(), Vec::new());
         for (speaker, placing) in speakers.iter().zip(place(&wanted, &measured)) {
