@@ -16,17 +16,21 @@ pub struct Interleaved<'a> {
     pub output: &'a mut [f32],
 }
 
+// Not inlined, so that a caller that is built for size still gets vector loops.
 impl Buffers for Interleaved<'_> {
     fn frames(&self) -> usize {
         (self.input.len() / self.channel_count).min(self.output.len() / 2)
     }
 
-    #[inline(always)]
     fn read(&self, channel: usize, frames: Range<usize>, samples: &mut [f32]) {
         let input = &self.input[frames.start * self.channel_count..frames.end * self.channel_count];
-        // With the common stride known at compile time, the loop vectorises.
+        // With the common stride and the offset known at compile time, the loop vectorises.
         if self.channel_count == 2 {
-            samples.iter_mut().zip(input.as_chunks::<2>().0).for_each(|(sample, frame)| *sample = frame[channel & 1]);
+            let frames = samples.iter_mut().zip(input.as_chunks().0);
+            match channel {
+                0 => frames.for_each(|(sample, [left, _])| *sample = *left),
+                _ => frames.for_each(|(sample, [_, right])| *sample = *right),
+            }
         } else {
             samples
                 .iter_mut()
@@ -35,7 +39,6 @@ impl Buffers for Interleaved<'_> {
         }
     }
 
-    #[inline(always)]
     fn write(&mut self, frames: Range<usize>, [left, right]: [&[f32]; 2]) {
         for (frame, (left, right)) in self.output.as_chunks_mut().0[frames].iter_mut().zip(left.iter().zip(right)) {
             *frame = [*left, *right];

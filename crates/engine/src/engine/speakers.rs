@@ -51,6 +51,20 @@ impl SpeakerPair {
         mix.frames.analyze(&mut self.frame, [first, last]);
     }
 
+    #[inline(always)]
+    fn add_to<S: Simd>(&self, simd: S, mix: &mut [BinPair]) {
+        let [first, second] = &self.members[..] else {
+            return add_filtered(simd, &self.frame.spectrum, 0, 1.0, &self.members[0].filters, mix);
+        };
+        let filters = first.filters.iter().zip(&second.filters);
+        for ((ears, [a, b]), (first, second)) in mix.iter_mut().zip(&self.frame.spectrum).zip(filters) {
+            let (a, b) = (a.load(simd), b.load(simd));
+            for ((ear, first), second) in ears.iter_mut().zip(first).zip(second) {
+                ear.store(ear.load(simd).add_product(first.load(simd), a).add_product(second.load(simd), b));
+            }
+        }
+    }
+
     /// Brings the filters up to date. A still head costs nothing.
     #[inline(always)]
     pub fn aim<S: Simd>(&mut self, simd: S, head: &HeadFilters, world_to_head: &Mat3A) {
@@ -95,9 +109,7 @@ impl Speakers {
                     pair.aim(simd, &self.head, world_to_head);
                     *fresh_hops = self.hops_per_aim;
                 }
-                for (side, member) in pair.members.iter().enumerate().take(2) {
-                    add_filtered(simd, &pair.frame.spectrum, side, 1.0, &member.filters, mix.frames.mix());
-                }
+                pair.add_to(simd, mix.frames.mix());
             }
         }
     }

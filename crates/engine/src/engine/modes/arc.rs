@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use fearless_simd::i32x8;
 use glam::{Mat3A, Vec3A};
 
 use crate::dsp::simd::*;
@@ -57,14 +58,14 @@ impl StageArc {
     #[inline(always)]
     pub fn filters_at<S: Simd>(&mut self, group: usize, position: Wide<S>) -> ([WideComplex<S>; 2], Wide<S>) {
         let (simd, count) = (position.simd, self.points.len());
-        let below = position.max(0.0).min((count - 2) as f32);
+        let below: i32x8<S> = position.max(0.0).min((count as i32 - 2) as f32).to_int();
         let (first, last) = (below.reduce_min() as usize, below.reduce_max() as usize + 1);
         let wanted = (2u64 << (last & 63)) - (1 << (first & 63));
         if wanted & !self.fresh[group] != 0 {
             self.refresh(simd, group, wanted);
         }
         let (mut sums, mut left_lag) = ([WideComplex::zero(simd); 2], splat(simd, 0.0));
-        let mut offset = position - first as f32;
+        let mut offset = position - first as i32 as f32;
         for (ears, (_, place)) in self.filters[group * count + first..].iter().zip(&self.points[first..last + 1]) {
             let weight = (splat(simd, 1.0) - offset.abs()).max(0.0);
             sums = [sums[0].add_scaled(ears[0].load(simd), weight), sums[1].add_scaled(ears[1].load(simd), weight)];

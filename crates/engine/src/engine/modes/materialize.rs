@@ -16,6 +16,21 @@ use crate::engine::stage::{Mix, SourceMap, Stage};
 use crate::hrtf::HeadFilters;
 use crate::hrtf::filters::half_lag_turns;
 
+/// The panned source in one group of bins, on its way from one pass to the next.
+#[derive(Clone, Copy, Default)]
+struct Source {
+    signal: Bins,
+    filters: BinPair,
+    position: Lanes,
+    left_lag: Lanes,
+}
+
+/// How much of a source two loudspeakers with these gains carry together. It is never zero.
+#[inline(always)]
+fn carried<S: Simd>(a: Wide<S>, b: Wide<S>) -> Wide<S> {
+    (a + b * 1e-6) * (b + a * 1e-6) + 1e-20
+}
+
 /// `N` channels: left, right, and perhaps centre.
 pub struct Materialize<const N: usize> {
     pairs: Vec<SpeakerPair>,
@@ -23,6 +38,7 @@ pub struct Materialize<const N: usize> {
     law: BalanceTable,
     /// Per band: where the source is, counted in points from the left end.
     positions: PerBand,
+    sources: Vec<Source>,
     arc: StageArc,
     half_angle_deg: f32,
     head: Arc<HeadFilters>,
@@ -37,6 +53,7 @@ impl<const N: usize> Materialize<N> {
             panning: Panning::new(head.timing),
             law: BalanceTable::new(|balance| pan_law::position(law, balance)),
             positions: [0.0; MAX_BANDS],
+            sources: vec![Source::default(); head.timing.group_count()],
             arc: StageArc::new(half_angle_deg, head),
             half_angle_deg,
             head: Arc::clone(head),
@@ -57,13 +74,27 @@ impl<const N: usize> Materialize<N> {
         if !self.pairs.iter().any(|pair| pair.frame.sounding) {
             return;
         }
-        self.place_sources();
+        self.place_sources(simd);
         for pair in &mut self.pairs {
             pair.aim(simd, &self.head, world_to_head);
         }
         self.arc.aim(world_to_head);
+        // In one loop each step would wait for the last. In three the processor overlaps the groups.
         for (group, ears) in mix.frames.mix().iter_mut().enumerate() {
-            self.render_group(simd, group, ears);
+            self.separate(simd, group, ears);
+        }
+        for (group, source) in self.sources.iter_mut().enumerate() {
+            let (filters, left_lag) = self.arc.filters_at(group, load(simd, &source.position));
+            source.filters[0].store(filters[0]);
+            source.filters[1].store(filters[1]);
+            left_lag.store_array(&mut source.left_lag);
+        }
+        let turns = half_lag_turns(self.head.timing);
+        for (group, (source, [left, right])) in self.sources.iter().zip(mix.frames.mix()).enumerate() {
+            let lead = WideComplex::phasor(load(simd, &source.left_lag) * (bin_numbers(simd, group) * turns));
+            let signal = source.signal.load(simd);
+            left.store(left.load(simd).add_product(source.filters[0].load(simd), signal * lead.conj()));
+            right.store(right.load(simd).add_product(source.filters[1].load(simd), signal * lead));
         }
     }
 
@@ -77,25 +108,27 @@ impl<const N: usize> Materialize<N> {
     }
 
     #[inline(always)]
-    fn place_sources(&mut self) {
-        let half_count = self.arc.half_count();
-        for (band, position) in self.positions.iter_mut().enumerate().take(self.panning.band_count) {
-            let (left, right) = (self.panning.gains[0][band], self.panning.gains[1][band]);
-            let mut across = self.law.at(left, right);
+    fn place_sources<S: Simd>(&mut self, simd: S) {
+        let (law, half_count) = (&self.law, self.arc.half_count());
+        let parts = lanes_mut(&mut self.positions).iter_mut().enumerate();
+        for (part, positions) in parts.take(self.panning.band_count.div_ceil(LANES)) {
+            let gains = &self.panning.gains;
+            let (left, right) = (load(simd, &lanes(&gains[0])[part]), load(simd, &lanes(&gains[1])[part]));
+            let mut across = law.at_each(left, right);
             if N == 3 {
                 // Each pair of loudspeakers places the source; the pair that carries most of it decides.
-                let centre = self.panning.gains[N - 1][band];
-                let weight = |a: f32, b: f32| (a + 1e-6 * b) * (b + 1e-6 * a) + 1e-20;
-                let (outer, on_left, on_right) = (weight(left, right), weight(left, centre), weight(centre, right));
-                let inner = on_left * (self.law.at(left, centre) - 1.0) + on_right * (self.law.at(centre, right) + 1.0);
-                across = (outer * across + 0.5 * inner) / (outer + on_left + on_right);
+                let centre = load(simd, &lanes(&gains[N - 1])[part]);
+                let (outer, on_left, on_right) = (carried(left, right), carried(left, centre), carried(centre, right));
+                let inner = on_left * (law.at_each(left, centre) - 1.0) + on_right * (law.at_each(centre, right) + 1.0);
+                across = (outer * across + inner * 0.5) / (outer + on_left + on_right);
             }
-            *position = (across + 1.0) * half_count;
+            ((across + 1.0) * half_count).store_array(positions);
         }
     }
 
+    /// Sets the source aside, and plays the rest from the loudspeakers.
     #[inline(always)]
-    fn render_group<S: Simd>(&mut self, simd: S, group: usize, ears: &mut BinPair) {
+    fn separate<S: Simd>(&mut self, simd: S, group: usize, ears: &mut BinPair) {
         let channels = self.channels(simd, group);
         let (weights, position) = self.panning.spread(simd, group, &self.positions);
         let (mut source, mut share) = (WideComplex::zero(simd), splat(simd, 0.0));
@@ -111,12 +144,10 @@ impl<const N: usize> Materialize<N> {
             left = left.add_product(filters[0].load(simd), residual);
             right = right.add_product(filters[1].load(simd), residual);
         }
-
-        let (filters, left_lag) = self.arc.filters_at(group, position);
-        let lead = WideComplex::phasor(left_lag * bin_numbers(simd, group) * half_lag_turns(self.head.timing));
-        let source = source.scale(share.sqrt());
-        ears[0].store(left.add_product(filters[0], source * lead.conj()));
-        ears[1].store(right.add_product(filters[1], source * lead));
+        ears[0].store(left);
+        ears[1].store(right);
+        self.sources[group].signal.store(source.scale(share.sqrt()));
+        position.store_array(&mut self.sources[group].position);
     }
 }
 
