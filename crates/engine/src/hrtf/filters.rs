@@ -6,6 +6,7 @@ use glam::Vec3A;
 use rustfft::num_complex::Complex32;
 
 use super::grid::Grid;
+use super::table::{Row, Table};
 use crate::dsp::frames::Timing;
 use crate::dsp::simd::*;
 use crate::dsp::spectrum::waveform;
@@ -13,8 +14,8 @@ use crate::dsp::spectrum::waveform;
 pub struct HeadFilters {
     pub timing: Timing,
     pub(super) grid: Arc<Grid>,
-    /// By vertex, then group of bins. Minimum phase, delayed by the common onset.
-    pub(super) spectra: Arc<Vec<BinPair>>,
+    /// Minimum phase, delayed by the common onset.
+    pub(super) spectra: Arc<Table>,
     /// By vertex: how many samples the left ear lags the right.
     pub(super) left_lags: Vec<f32>,
 }
@@ -26,6 +27,7 @@ pub struct Place {
     pub weights: [f32; 3],
     /// How many samples the left ear lags the right.
     pub left_lag: f32,
+    rows: [Row; 3],
     triangle: u32,
 }
 
@@ -34,11 +36,10 @@ impl HeadFilters {
         self.left_lags.len()
     }
 
-    /// One vertex's filters, without the interaural delay.
-    #[inline(always)]
-    pub fn spectrum(&self, vertex: usize) -> &[BinPair] {
-        let groups = self.timing.group_count();
-        &self.spectra[vertex * groups..][..groups]
+    /// One vertex's filters, without the interaural delay. Not for the audio thread.
+    pub fn spectrum(&self, vertex: usize) -> Vec<BinPair> {
+        let row = self.spectra.row(vertex as u32);
+        self.spectra.stored(row).iter().map(|stored| row.ears(stored).map(|ear| *ear)).collect()
     }
 
     /// Moves `place` to `direction`; the nearer it already is, the quicker.
@@ -48,6 +49,7 @@ impl HeadFilters {
         let [a, b, c] = vertices;
         let lags = Vec3A::new(self.left_lags[a as usize], self.left_lags[b as usize], self.left_lags[c as usize]);
         (place.vertices, place.weights, place.left_lag) = (vertices, weights.into(), weights.dot(lags));
+        place.rows = [self.spectra.row(a), self.spectra.row(b), self.spectra.row(c)];
     }
 
     /// Writes one group of the filters at `place`, without the interaural delay.
@@ -55,7 +57,7 @@ impl HeadFilters {
     pub fn write_group<S: Simd>(&self, simd: S, place: &Place, group: usize, filters: &mut BinPair) {
         let mut sums = [WideComplex::zero(simd); 2];
         for corner in 0..3 {
-            let ears = &self.spectra[place.vertices[corner] as usize * self.timing.group_count() + group];
+            let ears = self.spectra.group(place.rows[corner], group);
             let weight = splat(simd, place.weights[corner]);
             sums = [sums[0].add_scaled(ears[0].load(simd), weight), sums[1].add_scaled(ears[1].load(simd), weight)];
         }
@@ -69,11 +71,12 @@ impl HeadFilters {
         let turns_per_bin = place.left_lag * half_lag_turns(self.timing);
         let mut lead = WideComplex::phasor(bin_numbers(simd, 0) * turns_per_bin);
         let step = WideComplex::phasor(splat(simd, LANES as f32 * turns_per_bin));
-        let [a, b, c] = place.vertices;
-        let corners = self.spectrum(a as usize).iter().zip(self.spectrum(b as usize)).zip(self.spectrum(c as usize));
+        let [row_a, row_b, row_c] = place.rows;
+        let corners = self.spectra.stored(row_a).iter().zip(self.spectra.stored(row_b)).zip(self.spectra.stored(row_c));
         let [weight_a, weight_b, weight_c] = place.weights;
         let (weight_a, weight_b, weight_c) = (splat(simd, weight_a), splat(simd, weight_b), splat(simd, weight_c));
         for (ears, ((a, b), c)) in filters.iter_mut().zip(corners) {
+            let (a, b, c) = (row_a.ears(a), row_b.ears(b), row_c.ears(c));
             for (ear, delay) in [lead.conj(), lead].into_iter().enumerate() {
                 let two = a[ear].load(simd).scale(weight_a).add_scaled(b[ear].load(simd), weight_b);
                 ears[ear].store(two.add_scaled(c[ear].load(simd), weight_c) * delay);

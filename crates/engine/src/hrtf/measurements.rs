@@ -53,6 +53,13 @@ impl Measurements {
         &self.samples[(2 * direction + ear) * self.taps..][..self.taps]
     }
 
+    /// Whether a direction has the responses of the one before it, with the ears exchanged.
+    pub(super) fn mirrors_previous(&self, direction: usize) -> bool {
+        let Some(previous) = direction.checked_sub(1) else { return false };
+        self.left_lags[direction] == -self.left_lags[previous]
+            && [0, 1].iter().all(|&ear| self.response(direction, ear) == self.response(previous, 1 - ear))
+    }
+
     /// The measured direction that lies closest.
     pub fn nearest(&self, direction: Vec3A) -> usize {
         let closeness = |&index: &usize| self.directions[index].dot(direction);

@@ -9,6 +9,7 @@ pub mod sides;
 mod size;
 pub mod smooth;
 mod spectra;
+mod table;
 
 use std::borrow::Cow;
 use std::sync::{Arc, Mutex, PoisonError};

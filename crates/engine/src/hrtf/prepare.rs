@@ -8,6 +8,7 @@ use glam::Vec3A;
 
 use super::grid::Grid;
 use super::spectra::Spectra;
+use super::table::Table;
 use super::{HeadFilters, Measurements};
 use crate::dsp::frames::Timing;
 use crate::dsp::minimum_phase::MinimumPhase;
@@ -27,7 +28,7 @@ pub fn prepare(measurements: &Measurements, grid: &Arc<Grid>, timing: Timing) ->
     let mut filters = HeadFilters {
         timing,
         grid: Arc::clone(grid),
-        spectra: Arc::new(Vec::with_capacity(grid.vertices.len() * timing.group_count())),
+        spectra: Arc::new(Table::new(grid.vertices.len(), timing.group_count())),
         left_lags: Vec::with_capacity(grid.vertices.len()),
     };
     dispatch!(best_level(), simd => add_measured(simd, measurements, &mut filters));
@@ -56,7 +57,10 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
 
     let mut diffuse = vec![0.0; bin_count];
     for (direction, share) in filters.grid.solid_angle_shares().into_iter().enumerate() {
-        spectra.read(simd, direction, &mut powers);
+        // A mirror image has the same powers, in the other ears.
+        if !measurements.mirrors_previous(direction) {
+            spectra.read(simd, direction, &mut powers);
+        }
         powers.chunks(bin_count).for_each(|ear| add_scaled(&mut diffuse, ear, 0.5 * share));
     }
     let equaliser = diffuse_field_equaliser(&diffuse, bin_hz);
@@ -64,6 +68,11 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
     let mut minimum_phase = MinimumPhase::new(2 * bin_count);
     let mut shortener = Shortener::new(timing);
     for (direction, stated_lag) in measurements.left_lags.iter().enumerate() {
+        if measurements.mirrors_previous(direction) {
+            filters.left_lags.push(-filters.left_lags[direction - 1]);
+            Arc::make_mut(&mut filters.spectra).push_mirror_of(direction - 1);
+            continue;
+        }
         // Transforming again costs less than the memory to keep the first results.
         spectra.read(simd, direction, &mut powers);
         for (power, gain) in lanes_mut(&mut powers).iter_mut().zip(lanes(&equaliser).iter().cycle()) {
@@ -77,7 +86,7 @@ fn add_measured<S: Simd>(simd: S, measurements: &Measurements, filters: &mut Hea
         let longest_lag = 2.0 * timing.onset_frames() as f32;
         let left_lag = (lag_s * timing.rate_hz as f32).clamp(-longest_lag, longest_lag);
         filters.left_lags.push(left_lag);
-        Arc::make_mut(&mut filters.spectra).extend_from_slice(shortener.spectrum(simd, left_lag));
+        Arc::make_mut(&mut filters.spectra).push(shortener.spectrum(simd, left_lag));
     }
 }
 
@@ -139,7 +148,7 @@ fn add_stand_in(donors: &[(usize, f32)], radius_frames: f32, filters: &mut HeadF
             add_scaled(&mut sum.im, &bins.im, weight);
         }
     }
-    Arc::make_mut(&mut filters.spectra).extend(mixed);
+    Arc::make_mut(&mut filters.spectra).push(&mixed);
     // Where nothing was measured as far to the side, a sphere fitted to the head carries the delay on.
     let sphere = |vertex: usize| radius_frames * sphere_lag(filters.grid.vertices[vertex]);
     let beyond_sphere: f32 =

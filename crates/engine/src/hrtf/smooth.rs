@@ -5,6 +5,7 @@ use std::sync::Arc;
 use glam::Vec3A;
 
 use super::grid::Grid;
+use super::table::Table;
 use super::{HeadFilters, Place};
 use crate::dsp::minimum_phase::MinimumPhase;
 use crate::dsp::pair_fft::PairFft;
@@ -38,7 +39,8 @@ pub fn smoothed(head: &HeadFilters) -> HeadFilters {
     let grid = Arc::new(Grid::new(&directions).expect("even directions can be joined into triangles"));
     let top_bin = (FLAT_ABOVE_HZ / timing.bin_hz()).min(0.75 * timing.bin_count() as f32);
     let (mut design, mut fft) = (MinimumPhase::new(timing.fft_size()), PairFft::new(timing.fft_size()));
-    let (mut spectra, mut spectrum, mut place) = (Vec::new(), timing.new_spectrum(), Place::default());
+    let (mut spectra, mut spectrum, mut place) =
+        (Table::new(DIRECTION_COUNT, timing.group_count()), timing.new_spectrum(), Place::default());
     let mut left_lags = Vec::new();
     for &direction in &directions {
         let filters = head.filters_towards(direction, &mut place);
@@ -54,7 +56,7 @@ pub fn smoothed(head: &HeadFilters) -> HeadFilters {
             fft.input().copy_from_slice(design.responses(simd, [&left, &right]));
             fft.forward(simd, &mut spectrum);
         });
-        spectra.extend_from_slice(&spectrum);
+        spectra.push(&spectrum);
         left_lags.push(place.left_lag);
     }
     let mut smooth = HeadFilters { timing, grid, spectra: Arc::new(spectra), left_lags };

@@ -27,7 +27,7 @@ impl ParametricHead {
         let head_bin = |bin: usize| ((bin + finer / 2) / finer).min(timing.bin_count() - 1);
         let mut parameters = Vec::with_capacity(head.vertex_count() * bands.len());
         for vertex in 0..head.vertex_count() {
-            let spectrum = head.spectrum(vertex);
+            let spectrum = &head.spectrum(vertex);
             let mut phase = 0f32;
             for band in bands {
                 let bins = head_bin(band.start)..head_bin(band.end - 1) + 1;
