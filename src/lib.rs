@@ -34,6 +34,7 @@ mod daemon;
 
 mod cli;
 
+mod allocator;
 mod api;
 
 #[cfg(test)]

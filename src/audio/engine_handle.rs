@@ -14,6 +14,7 @@ use outhead_tracker::Feed;
 use outhead_tracker::pose::motion::Motion;
 
 use super::meters::{Gauge, Meters};
+use crate::allocator::return_free_pages;
 
 const METER_FALL_S: f64 = 0.4;
 const SILENT_PEAK: f32 = 1e-6;
@@ -41,6 +42,7 @@ impl State {
     fn build(&mut self, inputs: &Inputs) -> Box<Chain> {
         let chain = Chain::with_inputs(&self.recipe, inputs, self.rate_hz);
         self.latency_frames = chain.latency_frames();
+        return_free_pages();
         chain
     }
 
@@ -127,8 +129,9 @@ impl EngineHandle {
 
     /// Frees what the audio thread has finished with.
     pub fn free_retired(&self) {
-        if let Some(connection) = &mut self.lock().connection {
-            connection.updates.free_retired();
+        let has_freed = self.lock().connection.as_mut().is_some_and(|connection| connection.updates.free_retired());
+        if has_freed {
+            return_free_pages();
         }
     }
 }

@@ -27,15 +27,6 @@ use crate::config::location::Location;
 use layers::Layers;
 use supervisor::{Request, Supervisor};
 
-/// Left alone, glibc raises this limit as large blocks are freed, and then keeps such blocks for good.
-fn return_large_blocks() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: it takes two numbers and touches no memory of ours.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 512 * 1024);
-    }
-}
-
 fn forward_signals(requests: Sender<Request>) -> Result<()> {
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGTERM])?;
     let forward = move || {
@@ -52,7 +43,7 @@ fn forward_signals(requests: Sender<Request>) -> Result<()> {
 
 /// Plays until SIGINT or SIGTERM.
 pub fn run(location: Location, flags: Layer) -> Result<()> {
-    return_large_blocks();
+    crate::allocator::return_large_blocks();
     let assets = Arc::new(Assets::default());
     let config = Config::load(&location)?;
     // A file that a flag names is a mistake of this moment. One in the configuration may come back.

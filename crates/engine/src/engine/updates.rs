@@ -59,8 +59,9 @@ impl UpdateSender {
         self.last_change = change;
     }
 
-    pub fn free_retired(&mut self) {
-        self.retired.clear();
+    /// Returns whether there was anything to free.
+    pub fn free_retired(&mut self) -> bool {
+        self.retired.clear() > 0
     }
 }
 
