@@ -83,6 +83,9 @@ pub fn describe_output(status: &Status) -> String {
         (true, Some(treatment)) => {
             format!("{output}{filter}, {activity}, loudspeakers: {treatment}")
         }
+        (true, None) if status.setting(keys::SEAT.name).parse::<f32>().is_ok_and(|seat_m| seat_m != 0.0) => {
+            format!("{output}{filter}, {activity}, loudspeakers: plain, for the seat")
+        }
         (true, None) => format!("{output}{filter}, {activity}, unprocessed: not headphones"),
     }
 }

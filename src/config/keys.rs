@@ -252,7 +252,7 @@ const SPEAKER_DISTANCE: Key = Key {
     get: |s| json_number(s.loudspeakers.distance_m),
     parse: |text, _| Ok(Setting::SpeakerDistanceM(number(text, DISTANCES_M, "m")?)),
 };
-const SEAT: Key = Key {
+pub const SEAT: Key = Key {
     name: "seat",
     title: "Seat",
     group: Group::Loudspeakers,
