@@ -125,9 +125,25 @@ fn loudspeakers_get_their_own_treatment_and_follow_the_head() {
     let _player = desktop.play("outhead", &pan(&pink(1.0, 1), 60.0));
     let is_plain = || balance_db(&desktop.listen("headphones")) > 60.0;
     assert!(is_plain());
+    desktop.run("outhead set seat 0.2");
+    assert_has(&desktop.run("outhead status"), &["plain, for the seat"]);
+    desktop.run("outhead set seat 0");
     desktop.run("outhead set loudspeakers transaural");
     wait_until("both loudspeakers play", 5.0, || !is_plain());
     assert_has(&desktop.run("outhead status"), &["loudspeakers: transaural"]);
     head.set(packets::opentrack(90.0));
     wait_until("it fades to plain", 5.0, is_plain);
+}
+
+#[test]
+fn a_change_straight_after_a_saved_one_counts() {
+    let desktop = Desktop::stock();
+    let _daemon = desktop.daemon("");
+    desktop.wait_for_status("/output", "headphones", 5.0);
+    for change in ["--save aperture 1.2", "aperture 2.5", "--profile gain -2", "--save gain -9"] {
+        desktop.run(&format!("outhead set {change}"));
+    }
+    sleep_s(1.0);
+    assert_eq!(["aperture", "gain"].map(|key| desktop.run(&format!("outhead get {key}"))), ["2.5\n", "-9\n"]);
+    assert_has(&desktop.read("config/outhead/config.toml"), &["[profiles.headphones]\ngain = -9"]);
 }

@@ -68,6 +68,10 @@ impl Supervisor {
             save(&layers.location, profile.as_deref(), key, &settings)?;
         }
         self.layers = layers;
+        if saving != Saving::No {
+            // The next `set` may come before the watcher has seen the file. If that is bad, the watcher will say so.
+            let _ = self.read_config();
+        }
         self.apply_settings(checked.clone());
         self.update_warnings();
         Ok(())
