@@ -116,7 +116,12 @@ impl Step<'_> {
             }
             // The filter stays the default, and plays into us.
             if let Some(program) = output.filter(|program| program.follows_default() && !is_ours) {
-                self.custody.pins.pin(program, OwnSink::Stereo.name(), true, self.now_s, self.actions);
+                // PipeWire 0.3.65 can stall it for good if it comes while our streams are still joining the graph.
+                if self.connection.route.is_some() && desktop.output_sink.is_none() {
+                    self.default.has_claimed = false;
+                } else {
+                    self.custody.pins.pin(program, OwnSink::Stereo.name(), true, self.now_s, self.actions);
+                }
                 return;
             }
             may_follow = output.is_none_or(|program| !program.is_movable && program.target.is_none());

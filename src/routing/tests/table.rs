@@ -117,6 +117,21 @@ fn sound_comes_through_a_filter_and_through_us() {
 }
 
 #[test]
+fn a_filter_is_moved_only_once_our_output_plays() {
+    let mut world = as_default(&["headphones"]);
+    world.choose("eq");
+    world.add_filter("eq", None, false);
+    let program = world.play(2, None);
+    world.is_link_pending = true;
+    world.start();
+    world.pass(1.0);
+    assert_eq!(world.path(program), ["eq", "headphones"]);
+    world.is_link_pending = false;
+    world.pass(1.0);
+    assert_eq!(world.path(program), ["eq", "outhead", "headphones"]);
+}
+
+#[test]
 fn a_filter_that_is_made_the_default_later_keeps_us_in_the_path() {
     let mut world = as_default(&["headphones"]);
     let program = world.play(2, None);

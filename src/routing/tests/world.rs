@@ -48,6 +48,8 @@ pub struct World {
     /// PulseAudio keeps it for the next sink of that name.
     pub own_gain: Option<f32>,
     pub link: Option<String>,
+    /// The link has been asked for, but does not show yet.
+    pub is_link_pending: bool,
     pub quantum_limit: Option<u32>,
     pub stored: Stored,
     pub daemon: Option<State>,
@@ -222,7 +224,7 @@ impl World {
             headset_must_be_default: true,
             has_call: self.has_call,
             own_volume: has_own_volume.then(|| volume(self.own_gain.unwrap_or(1.0))),
-            output_sink: self.link.clone(),
+            output_sink: self.link.clone().filter(|_| !self.is_link_pending),
             ..Desktop::default()
         }
     }
