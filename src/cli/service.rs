@@ -40,13 +40,15 @@ pub fn run(action: &Action) -> Result<()> {
     }
 }
 
-fn enable_and_start() -> Result<()> {
+/// Returns false if it leaves a daemon that was started by hand, beside which the service would fail again and again.
+fn enable_and_start() -> Result<bool> {
     systemctl(&["daemon-reload"])?;
     systemctl(&["enable", FILE_NAME])?;
-    // The service would fail and start again for as long as the other daemon runs.
-    let runs_by_hand = systemctl(&["is-active", FILE_NAME]).is_err() && Client::to_running_daemon().is_some();
-    ensure!(!runs_by_hand, "another outhead is, and has to end first");
-    systemctl(&["restart", FILE_NAME])
+    if systemctl(&["is-active", FILE_NAME]).is_err() && Client::to_running_daemon().is_some() {
+        return Ok(false);
+    }
+    systemctl(&["restart", FILE_NAME])?;
+    Ok(true)
 }
 
 fn install(unit: &Path, wants: &Path) -> Result<()> {
@@ -59,10 +61,12 @@ fn install(unit: &Path, wants: &Path) -> Result<()> {
         std::os::unix::fs::symlink(unit, &link).with_context(|| format!("cannot make {}", link.display()))?;
     }
     print(printable(&format!("Installed and enabled {}", unit.display())))?;
-    if let Err(error) = started {
-        log::warn!(
+    match started {
+        Ok(true) => {}
+        Ok(false) => print("outhead is running by hand now, so the service starts at the next login.")?,
+        Err(error) => log::warn!(
             "it is not running yet ({error:#}); it starts at the next login, or with `systemctl --user start outhead`"
-        );
+        ),
     }
     print(
         "To make outhead the default output, choose it in the desktop's sound settings, or run:\n  outhead set --save make-default true",
