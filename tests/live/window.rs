@@ -18,10 +18,19 @@ const CONFIG: &str = "config/outhead/config.toml";
 
 struct Window<'a> {
     process: Process,
-    _accessibility: Process,
+    accessibility: Process,
     _x_server: Process,
     display: String,
     desktop: &'a Desktop,
+}
+
+impl Drop for Window<'_> {
+    /// Killed outright, the launcher would leave its bus running.
+    fn drop(&mut self) {
+        if self.accessibility.is_alive() {
+            self.accessibility.end_with(Signal::TERM);
+        }
+    }
 }
 
 impl<'a> Window<'a> {
@@ -47,7 +56,7 @@ impl<'a> Window<'a> {
             ("OUTHEAD_AUTOEQ_URL", &server.url),
         ]);
         let process = desktop.spawn(&mut command, "window.log");
-        Self { process, _accessibility: accessibility, _x_server: x_server, display, desktop }
+        Self { process, accessibility, _x_server: x_server, display, desktop }
     }
 
     fn command(&self, line: &str) -> Command {
@@ -118,8 +127,13 @@ fn the_first_run_ends_with_a_corrected_and_steady_stage_that_outlives_the_window
     desktop.wait_for_default("outhead");
     assert!(desktop.path("config/systemd/user/outhead.service").exists());
 
+    for name in ["hdmi1", "hdmi2", "hdmi3"] {
+        desktop.add_sink_with(name, "audio.position=[FL,FR]");
+    }
+    window.press("Show All Outputs");
     window.press("Use Bang & Olufsen Beoplay H9");
     desktop.wait_for_status("/output", "h9", 5.0);
+    window.press("Show All Outputs");
     window.press("Use headphones");
     desktop.wait_for_status("/output", "headphones", 5.0);
     let player = desktop.play("outhead", &centred_noise());

@@ -189,7 +189,7 @@ pub fn apply(daemon: &Rc<Daemon>, remedy: &Remedy, button: &gtk::Button) {
             let uri = gio::File::for_path(path).uri();
             daemon.spawn(async move |_| {
                 let opened = gio::AppInfo::launch_default_for_uri_future(&uri, gio::AppLaunchContext::NONE).await;
-                opened.map_err(|error| error.message().into())
+                opened.map_err(|error| format!("no text editor opens it ({})", error.message()))
             });
         }
         Remedy::Set(key, value) => daemon.change(key, value),

@@ -188,6 +188,8 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
         back,
         #[weak]
         count,
+        #[weak]
+        leave,
         move |index: usize| {
             if index + 1 >= STEP_COUNT {
                 note_done();
@@ -199,6 +201,7 @@ pub fn show(daemon: &Rc<Daemon>, pages: &gtk::Box, home: &gtk::Box) {
             current.set(index);
             all.iter().enumerate().for_each(|(other, step)| step.set_visible(other == index));
             back.set_visible(index > 0);
+            leave.set_visible(index + 1 < STEP_COUNT);
             notices.set_visible(index > 0);
             count.set_label(&format!("Step {} of {STEP_COUNT}", index + 1));
             label_next(&daemon.state());

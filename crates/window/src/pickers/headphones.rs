@@ -14,6 +14,8 @@ use crate::state::{State, short_name};
 use crate::widgets::*;
 
 const MOST_SHOWN: usize = 8;
+/// A longer list would push the search out of sight, so it is folded.
+const MOST_OUTPUTS: usize = 4;
 const SOURCE: &str = "Corrections are downloaded from AutoEQ.";
 
 #[derive(Deserialize)]
@@ -26,14 +28,23 @@ pub fn build(daemon: &Rc<Daemon>) -> gtk::Box {
     column(12, &[&heading("Play On"), &outputs(daemon), &heading("Correction"), &correction(daemon)])
 }
 
-fn outputs(daemon: &Rc<Daemon>) -> gtk::ListBox {
+fn outputs(daemon: &Rc<Daemon>) -> gtk::Box {
+    let unfold =
+        gtk::ToggleButton::builder().label("Show All Outputs").halign(gtk::Align::Center).css_classes(["flat"]).build();
     let options = Options::new(glib::clone!(
         #[strong]
         daemon,
-        move |name| daemon.change("output", name)
+        #[weak]
+        unfold,
+        move |name| {
+            daemon.change("output", name);
+            unfold.set_active(false);
+        }
     ));
-    let list = options.list.clone();
-    daemon.show_while(&list, move |state| {
+    let picker = column(6, &[&options.list, &unfold]);
+    let weak_unfold = unfold.downgrade();
+    let show = move |state: &State| {
+        let Some(unfold) = weak_unfold.upgrade() else { return };
         let status = state.status.clone().unwrap_or_default();
         let chosen = state.value("output");
         let now = status.output_description.filter(|_| chosen == "auto").map(|now| format!("Now {now}"));
@@ -50,10 +61,17 @@ fn outputs(daemon: &Rc<Daemon>) -> gtk::ListBox {
         if !chosen.is_empty() && !choices.iter().any(is_chosen) {
             choices.push(Choice::new(chosen, "Not among the connected outputs", chosen));
         }
+        unfold.set_visible(choices.len() > MOST_OUTPUTS);
+        if choices.len() > MOST_OUTPUTS && !unfold.is_active() {
+            choices.retain(|choice| choice.value == "auto" || is_chosen(choice));
+        }
         options.set(choices);
         options.mark(is_chosen);
-    });
-    list
+    };
+    daemon.show_while(&picker, show.clone());
+    let daemon = Rc::clone(daemon);
+    unfold.connect_toggled(move |_| show(&daemon.state()));
+    picker
 }
 
 /// A stored preset's name is its model's and its source's, with some signs spelled otherwise.
@@ -71,7 +89,7 @@ fn is_in_use(choice: &Choice, state: &State) -> bool {
 /// A download's error names its whole address, which helps only in a terminal.
 fn without_address(cause: &str) -> String {
     match cause.split_once("cannot get http").and_then(|(_, rest)| rest.split_once(": ")) {
-        Some((_, reason)) => format!("AutoEQ cannot be downloaded: {reason}"),
+        Some((_, reason)) => format!("the download has failed: {reason}"),
         None => cause.into(),
     }
 }
@@ -145,7 +163,7 @@ pub fn correction(daemon: &Rc<Daemon>) -> gtk::Box {
                     note.set_label(&match &found {
                         Err(cause) if !words.is_empty() => sentence(&without_address(cause)),
                         Ok(models) if models.is_empty() && !words.is_empty() => {
-                            "No model has that name. Try fewer words.".into()
+                            "No model has that name. Type its whole number, or fewer words.".into()
                         }
                         _ => SOURCE.into(),
                     });
