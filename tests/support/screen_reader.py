@@ -7,7 +7,8 @@ import time
 import pyatspi
 from gi.repository.GLib import GError
 
-CONTROLS = {"push button", "toggle button", "check box", "slider", "spin button", "text", "entry", "page tab"}
+# Newer versions of the bus call a push button a button.
+CONTROLS = {"button", "push button", "toggle button", "check box", "slider", "spin button", "text", "entry", "page tab"}
 
 
 def showing(node):
