@@ -55,13 +55,13 @@ fn rooms_change_without_a_click_belong_to_profiles_and_outlast_a_refusal() {
     let _daemon = desktop.daemon("--output headphones --mode speakers");
     let player = desktop.play("outhead", &pan(&tone(200.0, 1.0), 0.0));
     desktop.listen("headphones");
-    let heard = desktop.record_during("headphones", || {
+    let kink_db = desktop.click_db_during("headphones", || {
         for room in ["room.wav", "mirrored.wav", "studio"] {
             desktop.run(&format!("outhead set room {room}"));
             sleep_s(0.5);
         }
     });
-    assert!(click_db(&heard) < -45.0, "{}", click_db(&heard));
+    assert!(kink_db < -45.0, "{kink_db}");
     drop(player);
 
     let _player = desktop.play("outhead", &pan(&pink(1.0, 1), -60.0));

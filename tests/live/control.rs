@@ -20,7 +20,10 @@ fn every_sound_setting_changes_live_without_a_click() {
     let changes = format!(
         "mode classic,mode speakers,aperture 0.5,mode lateral,mode crossfeed,mode bypass,mode materialize,pan-law perceptual,room simple,reverb 1,hrtf {KEMAR},eq eq.txt,gain -20,gain 0"
     );
-    let heard = desktop.record_during("headphones", || {
+    let kink_db = desktop.click_db_during("headphones", || {
+        for start in ["aperture 2", "pan-law linear", "room studio", "reverb 0", "hrtf builtin", "eq none"] {
+            desktop.run(&format!("outhead set {start}"));
+        }
         for change in changes.split(',') {
             desktop.run(&format!("outhead set {change}"));
             assert_has(
@@ -32,8 +35,8 @@ fn every_sound_setting_changes_live_without_a_click() {
         // Quicker than they can be faded, too.
         (0..6).for_each(|_| drop(desktop.run("outhead toggle")));
     });
-    println!("the sharpest kink is at {:.0} dB", click_db(&heard));
-    assert!(click_db(&heard) < -55.0);
+    println!("the sharpest kink is at {kink_db:.0} dB");
+    assert!(kink_db < -55.0);
     assert!(level_db(&desktop.listen("headphones")) < before_db - 2.0);
 }
 

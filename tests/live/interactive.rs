@@ -101,15 +101,16 @@ fn compare_hides_matches_tracks_and_saves_each_score_at_once() {
     terminal.press("n");
     terminal.wait_for("Trial 2 of 2");
     desktop.listen("headphones");
-    // The loop wraps in mid-wave during all this.
-    let heard = desktop.record_during("headphones", || {
-        for (index, letter) in ["a", "b", "c", "d"].into_iter().enumerate() {
-            terminal.press(&format!("{letter} {} 0 Enter", 3 + 2 * index));
+    // The loop wraps in mid-wave during all this. A second take finds the scores given, and only switches.
+    let mut scores = ["3 0 Enter", "5 0 Enter", "7 0 Enter", "9 0 Enter"].into_iter();
+    let kink_db = desktop.click_db_during("headphones", || {
+        for letter in ["a", "b", "c", "d"] {
+            terminal.press(&format!("{letter} {}", scores.next().unwrap_or_default()));
             sleep_s(0.4);
         }
         terminal.press("r");
     });
-    assert!(click_db(&heard) < -55.0, "{}", click_db(&heard));
+    assert!(kink_db < -55.0, "{kink_db}");
     wait_until("the loop is shortened", 10.0, || {
         terminal.press("]");
         !terminal.screen().contains("0.0 to 1.3 s")

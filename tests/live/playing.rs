@@ -48,7 +48,7 @@ fn bypass_passes_every_sample_and_resumes_with_no_old_tail() {
         let heard = desktop.record_during("headphones", || drop(desktop.play_file(&file, "--target outhead").0.wait()));
         heard[heard.iter().position(|&sample| sample != 0.0).unwrap()..][..music.len()].to_vec()
     };
-    assert!(play_once() == music);
+    assert!(desktop.undisturbed(play_once) == music);
 
     // A player that stops in mid-sound leaves the reverberation unplayed.
     desktop.run("outhead set mode materialize");
@@ -106,12 +106,12 @@ fn a_surround_player_comes_and_goes_without_a_gap_in_the_stereo_sound() {
     let _player = desktop.play("outhead", &pan(&tone(200.0, 1.0), 0.0));
     desktop.listen("headphones");
     let silence = desktop.wav("silence.wav", &vec![0.0; 2 * frames(0.4)]);
-    let heard = desktop.record_during("headphones", || {
+    let kink_db = desktop.click_db_during("headphones", || {
         (0..2).for_each(|_| {
             assert!(desktop.play_file(&silence, "--target outhead_surround").0.wait().unwrap().success())
         });
     });
-    assert!(click_db(&heard) < -55.0, "{}", click_db(&heard));
+    assert!(kink_db < -55.0, "{kink_db}");
 }
 
 fn the_level_holds_at_other_rates(backend: &str) {

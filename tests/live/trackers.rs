@@ -160,9 +160,15 @@ fn a_recording_replays_and_recentring_does_not_click() {
     drop(player);
     let _player = desktop.play("outhead", &pan(&tone(200.0, 1.0), 0.0));
     desktop.listen("headphones");
-    let heard = desktop.record_during("headphones", || {
-        desktop.run("outhead recenter");
-        desktop.wait_for_status("/pose/yaw", 0.0, 1.2);
+    let heard = desktop.undisturbed(|| {
+        desktop.run("outhead set tracker none");
+        desktop.wait_for_status("/pose/yaw", 0.0, 5.0);
+        desktop.run("outhead set tracker replay:turn.csv");
+        desktop.wait_for_status("/pose/yaw", -70.0, 5.0);
+        desktop.record_during("headphones", || {
+            desktop.run("outhead recenter");
+            desktop.wait_for_status("/pose/yaw", 0.0, 1.2);
+        })
     });
     assert!(click_db(&heard) < -55.0, "{}", click_db(&heard));
 }

@@ -16,6 +16,8 @@ use super::{OUTHEAD, run, succeed, wait_until};
 const SERVICES: [(&str, &str); 3] =
     [("pipewire", "pw-cli info 0"), ("wireplumber", "pw-metadata"), ("pipewire-pulse", "pactl info")];
 
+pub const STOCK_QUANTUM: u32 = 1024;
+
 pub const NULL_SINK_FORMAT: &str = "format=float32le rate=48000";
 
 pub struct Desktop {
@@ -23,6 +25,7 @@ pub struct Desktop {
     pub system_bus: Option<Process>,
     session_bus: Option<Process>,
     folder: tempfile::TempDir,
+    pub(super) quantum: u32,
 }
 
 const NO_HARDWARE_0_4: &str = "alsa_monitor.enable = function() end\nv4l2_monitor.enable = function() end\n\
@@ -39,6 +42,7 @@ impl Desktop {
             system_bus: None,
             session_bus: None,
             folder: tempfile::Builder::new().prefix("outhead-").tempdir_in("/tmp").unwrap(),
+            quantum: STOCK_QUANTUM,
         };
         fs::create_dir(desktop.path("run")).unwrap();
         desktop
@@ -148,6 +152,7 @@ impl Desktop {
     }
 
     pub fn start_audio(&mut self, quantum: u32) {
+        self.quantum = quantum;
         self.start_audio_with(&format!(
             "default.clock.quantum = {quantum} default.clock.min-quantum = {quantum} default.clock.max-quantum = {quantum}"
         ));

@@ -6,9 +6,10 @@ use std::process::Stdio;
 
 use rustix::process::Signal;
 
-use super::desktop::Desktop;
+use super::desktop::{Desktop, STOCK_QUANTUM};
 use super::process::Process;
-use super::signal::{RATE, difference, ear, floats, frames, lag, level_db, write_wav};
+use super::signal::{RATE, click_db, difference, ear, floats, frames, lag, level_db, write_wav};
+use super::stalls::least_disturbed;
 use super::{run, wait_until};
 
 impl Desktop {
@@ -83,6 +84,17 @@ impl Desktop {
         })
     }
 
+    /// For what a single dropout would spoil. `measure` may run several times.
+    pub fn undisturbed<T>(&self, measure: impl FnMut() -> T) -> T {
+        // Stalls of a few milliseconds come in every take, so shorter blocks cannot be helped.
+        least_disturbed(0.5 * f64::from(self.quantum.max(STOCK_QUANTUM)) / f64::from(RATE), measure)
+    }
+
+    /// The sharpest kink while `work` runs, which it may do several times.
+    pub fn click_db_during(&self, sink: &str, mut work: impl FnMut()) -> f64 {
+        click_db(&self.undisturbed(|| self.record_during(sink, &mut work)))
+    }
+
     /// Plays one noise straight to the left ear and through outhead to the right, and returns the
     /// most common lag between them. The daemon must keep the direct sound in the middle (aperture 0).
     pub fn added_latency_ms(&self) -> f64 {
@@ -106,8 +118,10 @@ impl Desktop {
     pub fn listen(&self, sink: &str) -> Vec<f32> {
         let mut recorder = self.recorder(sink);
         wait_until(&format!("sound on {sink}"), 10.0, || super::signal::peak(&recorder.take(0.2)) > 1e-4);
-        recorder.take(0.2);
-        recorder.take(1.0)
+        self.undisturbed(|| {
+            recorder.take(0.2);
+            recorder.take(1.0)
+        })
     }
 }
 

@@ -14,6 +14,7 @@ pub mod rooms;
 #[path = "../../crates/tracker/captures/scene.rs"]
 pub mod scene;
 pub mod signal;
+pub mod stalls;
 pub mod terminal;
 
 use std::process::{Command, Output, Stdio};
