@@ -84,7 +84,15 @@ pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 pub fn energy(samples: &[f32]) -> f64 {
-    samples.iter().map(|&sample| f64::from(sample * sample)).sum()
+    // In a single sum, each addition would wait for the one before.
+    let (groups, rest) = samples.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for group in groups {
+        for (sum, &sample) in sums.iter_mut().zip(group) {
+            *sum += f64::from(sample * sample);
+        }
+    }
+    sums.into_iter().chain(rest.iter().map(|&sample| f64::from(sample * sample))).sum()
 }
 
 /// `sum += gain * samples`.
