@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Result;
 use outhead_engine::dsp::frames::Timing;
-use outhead_engine::engine::{Recipe, Sound};
+use outhead_engine::engine::Recipe;
 use outhead_engine::hrtf::HeadModel;
 use outhead_formats::equalizer::{self, Preset};
 use outhead_formats::pose_log::PoseTrack;
@@ -73,11 +73,11 @@ impl LoadedFiles {
     }
 
     /// `fallback` plays if there is no head.
-    pub fn recipe(&self, sound: Sound, fallback: impl FnOnce() -> Result<Arc<HeadModel>>) -> Result<Recipe> {
-        let recipe = Recipe::new(sound, self.head.clone().map_or_else(fallback, Ok)?);
+    pub fn recipe(&self, settings: &Settings, fallback: impl FnOnce() -> Result<Arc<HeadModel>>) -> Result<Recipe> {
+        let recipe = Recipe::new(settings.sound, self.head.clone().map_or_else(fallback, Ok)?);
         let measured_room = self.room.as_ref().map(|file| Arc::clone(&file.room));
         let correction = self.preset.as_ref().map(|preset| Arc::new(preset.correction.clone()));
-        Ok(Recipe { measured_room, correction, ..recipe })
+        Ok(Recipe { measured_room, matches_loudness: settings.match_loudness, correction, ..recipe })
     }
 }
 
@@ -191,7 +191,7 @@ impl Assets {
         for warning in files.warnings() {
             log::warn!("{warning}");
         }
-        Ok((files.recipe(settings.sound, || self.head(None))?, problems))
+        Ok((files.recipe(settings, || self.head(None))?, problems))
     }
 
     /// Reads every file that the settings name.

@@ -98,6 +98,7 @@ pub const ALL: &[&Key] = &[
     &TIMBRE,
     &ROOM,
     &ROOM_ORDER,
+    &MATCH_LOUDNESS,
     &REVERB,
     &EQ,
     &GAIN,
@@ -196,6 +197,15 @@ const ROOM_ORDER: Key = Key {
     help: "A room file's channels: auto, hesuvi, impulcifer, ash, or a list such as \"FL FR FC LFE SL SR BL BR\"",
     get: |s| s.room_order.to_string().into(),
     parse: |text, _| Ok(Setting::RoomOrder(Order::parse(text)?)),
+};
+const MATCH_LOUDNESS: Key = Key {
+    name: "match-loudness",
+    title: "Match Loudness",
+    group: Group::Sound,
+    kind: Kind::Switch,
+    help: "Let a room file's gain creep until the music is as loud as in bypass",
+    get: |s| s.match_loudness.into(),
+    parse: |text, _| Ok(Setting::MatchLoudness(switch(text)?)),
 };
 const REVERB: Key = Key {
     name: "reverb",

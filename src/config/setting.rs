@@ -22,6 +22,7 @@ pub enum Setting {
     Room(Room),
     RoomFile(PathBuf),
     RoomOrder(Order),
+    MatchLoudness(bool),
     Reverb(f32),
     Timbre(f32),
     HeadSizeCm(Option<f32>),
@@ -62,6 +63,7 @@ impl Setting {
             // The default plays while the file cannot be read.
             Self::RoomFile(value) => (settings.sound.room, settings.room_file) = (Room::default(), Some(value)),
             Self::RoomOrder(value) => settings.room_order = value,
+            Self::MatchLoudness(value) => settings.match_loudness = value,
             Self::Reverb(value) => settings.sound.reverb = value,
             Self::Timbre(value) => settings.sound.timbre = value,
             Self::HeadSizeCm(value) => settings.sound.head_size_cm = value,

@@ -16,6 +16,7 @@ pub struct Settings {
     /// It takes the place of the sound's own room.
     pub room_file: Option<PathBuf>,
     pub room_order: Order,
+    pub match_loudness: bool,
     pub eq: Option<PathBuf>,
     pub loudspeakers: Loudspeakers,
     pub capture: Capture,
@@ -35,6 +36,7 @@ impl Default for Settings {
             hrtf: None,
             room_file: None,
             room_order: Order::Auto,
+            match_loudness: true,
             eq: None,
             loudspeakers: Loudspeakers::default(),
             capture: Capture { backend: Backend::Auto, input: None },

@@ -93,7 +93,7 @@ impl Files {
     }
 
     fn recipe(&self, job: &Job, route: &Route) -> Result<Recipe> {
-        let mut recipe = self.loaded.recipe(job.settings.sound, || self.assets.head(None))?;
+        let mut recipe = self.loaded.recipe(&job.settings, || self.assets.head(None))?;
         recipe.match_delay_of = job.match_delay_of;
         // Two ears that are summed would comb.
         if route.is_mono {

@@ -1,8 +1,8 @@
 //! Room files, from their bytes to the ears.
 
 use outhead::{Layout, Mode, Pose};
-use outhead_engine::engine::Choice;
-use outhead_engine::geometry::{direction, head_to_world};
+use outhead_engine::engine::{Choice, Engine};
+use outhead_engine::geometry::{direction, head_to_world, turn};
 use outhead_formats::room::{self, Order};
 
 use crate::rig::*;
@@ -39,9 +39,13 @@ fn mismatch_db(heard: &[f32], truth: &Ears, frames: usize) -> f64 {
     let truth_of = |side: usize| [&truth[side][..], &vec![0.0; heard.len()]].concat();
     let start = lag(&truth_of(0)[..heard.len() / 2], &ear(heard, 0)) as usize;
     let truth: Vec<f32> = truth_of(0).into_iter().zip(truth_of(1)).take(frames).flat_map(<[f32; 2]>::from).collect();
-    let heard = &heard[2 * start..][..truth.len()];
-    let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
-    level_db(&difference(heard, &scaled(&truth, dot(heard, &truth) / dot(&truth, &truth)))) - level_db(heard)
+    residual_db(&heard[2 * start..][..truth.len()], &truth)
+}
+
+/// What is left of `heard` once the best gain of `truth` is taken from it.
+fn residual_db(heard: &[f32], truth: &[f32]) -> f64 {
+    let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| f64::from(a * b)).sum::<f64>();
+    level_db(&difference(heard, &scaled(truth, (dot(heard, truth) / dot(truth, truth)) as f32))) - level_db(heard)
 }
 
 fn direct_sound(heard: &[f32]) -> Vec<f32> {
@@ -147,32 +151,96 @@ fn a_mirrored_room_plays_as_it_is_and_turns_from_where_it_is_heard() {
     assert!(time_us < 80.0 && level_db < 4.0, "{level_db} dB, {time_us} µs");
 }
 
-#[test]
-fn a_room_with_raised_infrasound_plays_music_as_loud_as_bypass() {
+/// Some 33 dB at 20 Hz, as in a real file of Impulcifer's fork. The shorter it rings, the wider it is.
+fn with_raised_infrasound(ringing_s: f32) -> (Rig, Ears) {
     let (home, mut ears) = (Desktop::bare(), seven_loudspeakers(0.5));
-    // Some 33 dB at 20 Hz, as in a real file of Impulcifer's fork.
-    for (frame, sample) in ears.iter_mut().flat_map(|ear| ear.iter_mut().enumerate()) {
-        let time_s = frame as f32 / RATE as f32;
-        *sample +=
-            0.007 * (std::f32::consts::TAU * 20.0 * time_s).sin() * (std::f32::consts::TAU * time_s).sin().powi(2);
+    for (frame, sample) in ears.iter_mut().flat_map(|ear| ear[..frames(ringing_s.into())].iter_mut().enumerate()) {
+        let angle = std::f32::consts::TAU * frame as f32 / RATE as f32;
+        *sample += 0.0035 / ringing_s * (20.0 * angle).sin() * (0.5 * angle / ringing_s).sin().powi(2);
     }
     write_room(&home.path("room.wav"), &ears, &HESUVI, RATE);
+    (rig_for(&home, "room.wav", Mode::Speakers).layout(Layout::Stereo), [ears[0].clone(), ears[1].clone()])
+}
+
+fn music_above_40_hz() -> Vec<f32> {
     let mut bins = spectrum(&pink(2.0, 1), frames(2.0));
     bins[..2 * 40].fill(Default::default());
-    let music = pan(&waveform(bins, frames(2.0)), 0.0);
-    let [in_room, bypass] = [rig_for(&home, "room.wav", Mode::Speakers).layout(Layout::Stereo), Rig::dry(Mode::Bypass)]
-        .map(|rig| loudness_lufs(&rig.render(&music), RATE));
-    assert_near(in_room, bypass, 1.0);
+    pan(&waveform(bins, frames(2.0)), 0.0)
+}
+
+fn louder_than_bypass_lu(rig: &Rig, sound: &[f32]) -> f64 {
+    loudness_lufs(&rig.render(sound), RATE) - loudness_lufs(&Rig::dry(Mode::Bypass).render(sound), RATE)
+}
+
+#[test]
+fn a_room_with_raised_infrasound_plays_music_as_loud_as_bypass() {
+    assert_near(louder_than_bypass_lu(&with_raised_infrasound(0.5).0, &music_above_40_hz()), 0.0, 1.0);
+}
+
+#[test]
+fn a_booming_room_plays_rumble_as_loud_as_bypass_and_whole_only_on_request() {
+    let (mut rig, left_loudspeaker) = with_raised_infrasound(0.125);
+    let with_rumble = sum(&music_above_40_hz(), &pan(&scaled(&tone(20.0, 2.0), 0.3), 0.0));
+    assert_near(louder_than_bypass_lu(&rig, &with_rumble), 0.0, 1.0);
+    rig.recipe.matches_loudness = false;
+    assert!(louder_than_bypass_lu(&rig, &with_rumble) > 2.0);
+    assert!(mismatch_db(&heard(&rig, 0), &left_loudspeaker, frames(0.3)) < -30.0);
+}
+
+/// The top of the made-up room is brighter than its midrange, so this plays too quietly at the calibrated gain.
+fn dull_music(seconds: usize) -> Vec<f32> {
+    let mut bins = spectrum(&pink(1.0, 1), frames(1.0));
+    bins[1500..].iter_mut().for_each(|bin| *bin *= 0.5);
+    pan(&waveform(bins, frames(1.0)), 0.0).repeat(seconds)
+}
+
+fn last_second_lufs(heard: &[f32]) -> f64 {
+    loudness_lufs(&heard[heard.len() - 2 * frames(1.0)..], RATE)
+}
+
+#[test]
+fn music_of_another_colour_comes_to_the_loudness_of_bypass_and_stays_the_convolution_meanwhile() {
+    let (home, music) = (Desktop::bare(), dull_music(50));
+    write_room(&home.path("room.wav"), &seven_loudspeakers(0.1), &HESUVI, RATE);
+    home.wav("music.wav", &music);
+    let [bypass, fixed, matched] = ["bypass", "speakers --match-loudness off", "speakers"].map(|flags| {
+        home.run(&format!("outhead render music.wav out.wav --room room.wav --mode {flags}"));
+        read_wav(&home.path("out.wav"))[..music.len()].to_vec()
+    });
+    assert!(last_second_lufs(&fixed) < last_second_lufs(&bypass) - 2.0);
+    assert_near(last_second_lufs(&matched), last_second_lufs(&bypass), 0.7);
+    for (matched, fixed) in matched.chunks(2 * frames(10.0)).zip(fixed.chunks(2 * frames(10.0))) {
+        assert!(residual_db(matched, fixed) < -32.0);
+    }
+}
+
+#[test]
+fn the_matched_loudness_outlasts_other_modes_a_pause_and_a_new_engine_but_not_another_room() {
+    let [rig, other] = [0, 1].map(|_| rig_with(&HESUVI, Mode::Speakers).layout(Layout::Stereo));
+    let mut engine = rig.engine();
+    let play = |engine: &mut Engine, seconds| last_second_lufs(&engine.render(&dull_music(seconds), |_| turn(0.0)));
+    let change_to = |engine: &mut Engine, rig: &Rig| {
+        engine.take_retired();
+        assert!(engine.change(rig.chain()).is_ok());
+        play(engine, 2)
+    };
+    let (first_lufs, matched_lufs) = (play(&mut engine, 2), play(&mut engine, 50));
+    assert!(matched_lufs > first_lufs + 1.5);
+    assert_near(change_to(&mut engine, &rig.clone().with(|sound| sound.mode = Mode::Bypass)), matched_lufs, 0.7);
+    change_to(&mut engine, &rig.clone().with(|sound| sound.mode = Mode::Materialize));
+    assert_near(change_to(&mut engine, &rig), matched_lufs, 0.1);
+    assert_near(play(&mut rig.engine(), 2), matched_lufs, 0.1);
+    engine.reset();
+    assert_near(play(&mut engine, 2), matched_lufs, 0.1);
+    assert_near(change_to(&mut engine, &other), first_lufs, 0.1);
 }
 
 #[test]
 fn other_modes_keep_their_direct_sound_and_gain_the_room_at_the_loudness_of_bypass() {
     let mix = sum(&pan(&pink(2.0, 1), 0.0), &scaled(&sum(&pan(&pink(2.0, 2), -40.0), &pan(&pink(2.0, 3), 45.0)), 0.5));
-    let bypass_lufs = loudness_lufs(&Rig::dry(Mode::Bypass).render(&mix), RATE);
     let in_room = rig_with(&HESUVI, Mode::Speakers).layout(Layout::Stereo);
     for &(name, mode) in Mode::NAMES {
-        let louder_lu =
-            loudness_lufs(&in_room.clone().with(|sound| sound.mode = mode).render(&mix), RATE) - bypass_lufs;
+        let louder_lu = louder_than_bypass_lu(&in_room.clone().with(|sound| sound.mode = mode), &mix);
         assert!(louder_lu.abs() < 1.0, "{name}: {louder_lu}");
     }
     for mode in [Mode::Materialize, Mode::Unmix] {

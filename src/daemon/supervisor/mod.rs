@@ -83,7 +83,7 @@ impl Supervisor {
         // The loader tries these files again, and reports what is wrong with them.
         let mut files = LoadedFiles::default();
         assets.load_into(&mut files, &settings);
-        let recipe = files.recipe(settings.sound, || assets.head(None))?;
+        let recipe = files.recipe(&settings, || assets.head(None))?;
         let (events, tracker_events) = bounded(64);
         let feed = Feed::new(events);
         feed.set_silent(true);

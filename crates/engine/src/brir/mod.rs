@@ -3,6 +3,8 @@
 pub mod placing;
 mod prepare;
 
+use std::collections::HashMap;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use glam::Vec3A;
@@ -15,6 +17,9 @@ use crate::hrtf::sides::SideCount;
 
 /// This much after the direct sound follows the head's measured turns. Later sound has no direction worth following.
 pub const MIXING_TIME_S: f32 = 0.05;
+
+/// With its lowest bass this far above its midrange, a room plays some music 10 LU too loud, whatever its gain.
+pub const BOOMING_DB: f32 = 15.0;
 
 #[derive(Clone)]
 pub struct Response {
@@ -43,11 +48,19 @@ pub struct MeasuredRoom {
     pub loudspeakers: Vec<Loudspeaker>,
     /// Resampling takes a while, and each change of a setting asks again.
     last_prepared: Mutex<Option<Arc<PreparedRoom>>>,
+    /// By the names of mode and layout. Held here, they outlast every change of settings, rate and output.
+    trims: Mutex<HashMap<[&'static str; 2], Arc<AtomicU64>>>,
 }
 
 impl MeasuredRoom {
     pub fn new(rate_hz: u32, loudspeakers: Vec<Loudspeaker>) -> Self {
-        Self { rate_hz, loudspeakers, last_prepared: Mutex::new(None) }
+        Self { rate_hz, loudspeakers, last_prepared: Mutex::default(), trims: Mutex::default() }
+    }
+
+    /// The bits of the `f64` gain that this way of playing the room has been trimmed to. Not for the audio thread.
+    pub(crate) fn trim(&self, names: [&'static str; 2]) -> Arc<AtomicU64> {
+        let mut trims = self.trims.lock().unwrap_or_else(PoisonError::into_inner);
+        Arc::clone(trims.entry(names).or_insert_with(|| Arc::new(1f64.to_bits().into())))
     }
 
     pub fn length_s(&self) -> f32 {

@@ -12,6 +12,7 @@ use super::room;
 use super::scene::Scene;
 use super::sound::{Mode, Recipe};
 use super::stage::SourceMap;
+use super::trim::Trim;
 use crate::dsp::block::{Block, Channels};
 use crate::dsp::equalizer::Equalizer;
 use crate::dsp::frames::Timing;
@@ -41,6 +42,7 @@ struct Input {
     channels: Range<usize>,
     scene: Scene,
     gain: f32,
+    trim: Option<Trim>,
 }
 
 /// A scene for each input.
@@ -50,8 +52,13 @@ impl Scenes {
     fn new(recipe: &Recipe, inputs: &Inputs, delay_frames: usize, timing: Timing) -> Self {
         let input = |&(first, layout): &(usize, Layout)| {
             let mut scene = Scene::new(recipe, layout, delay_frames, timing);
-            let gain = calibrate(&mut scene, recipe, layout, timing).gain * gain_of_db(recipe.sound.gain_db);
-            Input { channels: first..first + layout.channel_count(), scene, gain }
+            let calibrated_gain = calibrate(&mut scene, recipe, layout, timing).gain;
+            Input {
+                channels: first..first + layout.channel_count(),
+                scene,
+                gain: calibrated_gain * gain_of_db(recipe.sound.gain_db),
+                trim: Trim::new(recipe, layout, calibrated_gain, timing),
+            }
         };
         Self(inputs.layouts.iter().map(input).collect())
     }
@@ -61,16 +68,23 @@ impl Scenes {
         output.clear();
         let mut is_sounding = false;
         for input in &mut self.0 {
-            if let Some(rendered) = input.scene.process(channels.select(input.channels.clone()), world_to_head) {
-                add_scaled(output.samples_mut(), rendered.samples, input.gain);
-                is_sounding = true;
+            let own_channels = channels.select(input.channels.clone());
+            let Some(rendered) = input.scene.process(own_channels, world_to_head) else { continue };
+            let mut gain = input.gain;
+            if let Some(trim) = &mut input.trim {
+                gain *= trim.process(own_channels, rendered);
             }
+            add_scaled(output.samples_mut(), rendered.samples, gain);
+            is_sounding = true;
         }
         is_sounding
     }
 
     fn reset(&mut self) {
-        self.0.iter_mut().for_each(|input| input.scene.reset());
+        for input in &mut self.0 {
+            input.scene.reset();
+            input.trim.iter_mut().for_each(Trim::reset);
+        }
     }
 }
 

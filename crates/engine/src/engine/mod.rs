@@ -22,6 +22,7 @@ pub mod sound;
 mod speakers;
 mod stage;
 mod timbre;
+mod trim;
 pub mod updates;
 
 use glam::Quat;
@@ -145,7 +146,7 @@ impl Engine {
         self.crossfade.take_finished()
     }
 
-    /// Forgets all past input and poses.
+    /// Forgets all past input and poses, but for a measured room's trim, which must outlast a pause.
     pub fn reset(&mut self) {
         self.chain.reset();
         self.crossfade.finish_now();

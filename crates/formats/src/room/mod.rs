@@ -9,16 +9,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use outhead_engine::brir::MeasuredRoom;
+use outhead_engine::brir::{BOOMING_DB, MeasuredRoom};
 
 pub use order::Order;
 
 use crate::audio::is_wav;
 use crate::hdf5::is_hdf5;
 use crate::reading::read_start;
-
-/// Past this, no one gain makes a room as loud as `bypass` on both music and rumble.
-const BOOMING_DB: f32 = 15.0;
 
 pub struct RoomFile {
     pub room: Arc<MeasuredRoom>,
@@ -49,7 +46,7 @@ pub fn read(path: &Path, order: &Order) -> Result<RoomFile> {
     let rumble_db = file.room.rumble_db();
     if rumble_db > BOOMING_DB {
         file.warnings.push(format!(
-            "its lowest bass is {rumble_db:.0} dB above its midrange, so in mode speakers deep bass, such as a film's rumble, is much louder than in bypass"
+            "its lowest bass is {rumble_db:.0} dB above its midrange; mode speakers with match-loudness off plays that rumble far louder than bypass, and otherwise it is cut below 100 Hz"
         ));
     }
     file.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));

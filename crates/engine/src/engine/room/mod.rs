@@ -20,8 +20,11 @@ pub fn add_to(stages: &mut Stages, recipe: &Recipe, layout: Layout, delay_frames
     match (&recipe.measured_room, recipe.sound.room) {
         (Some(room), _) => {
             let (room, head) = (room.prepared(timing), head());
-            let part =
-                if recipe.plays_whole_room(layout) { Part::Whole(&head) } else { Part::AfterDirect { delay_frames } };
+            let part = if recipe.plays_whole_room(layout) {
+                Part::Whole { head: &head, cuts_booming: recipe.matches_loudness }
+            } else {
+                Part::AfterDirect { delay_frames }
+            };
             if layout.ambisonic_order().is_some() {
                 stages.on_stereo.push(Box::new(Measured::new(&room, &Layout::Stereo.speakers(1.0), part)));
             } else {

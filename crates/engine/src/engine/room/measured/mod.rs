@@ -6,11 +6,12 @@ mod split;
 
 use glam::{Mat3A, Vec3A};
 
-use crate::brir::PreparedRoom;
 use crate::brir::placing::place;
-use crate::dsp::biquad::{Design, Shape, filtered};
+use crate::brir::{BOOMING_DB, Loudspeaker, PreparedRoom};
+use crate::dsp::biquad::{Biquad, Design, Shape, filtered};
 use crate::dsp::block::Channels;
 use crate::dsp::convolver::Convolver;
+use crate::dsp::db_of_gain;
 use crate::engine::layout::Speaker;
 use crate::engine::stage::{Mix, SourceMap, Stage};
 use crate::geometry::direction;
@@ -26,8 +27,8 @@ const RUMBLE_BELOW_HZ: f64 = 100.0;
 /// How much of the room is played.
 #[derive(Clone, Copy)]
 pub enum Part<'a> {
-    /// The direct sound too. It is turned as this head's would be.
-    Whole(&'a HeadFilters),
+    /// The direct sound too. It is turned as that of `head` would be.
+    Whole { head: &'a HeadFilters, cuts_booming: bool },
     /// What follows another mode's direct sound, which comes this late.
     AfterDirect { delay_frames: usize },
 }
@@ -42,19 +43,23 @@ impl Measured {
     pub fn new(room: &PreparedRoom, speakers: &[Speaker], part: Part<'_>) -> Self {
         let timing = room.timing;
         let (head, gain, later_frames) = match part {
-            Part::Whole(head) => (Some(smoothed(head)), 1.0, 0),
+            Part::Whole { head, .. } => (Some(smoothed(head)), 1.0, 0),
             Part::AfterDirect { delay_frames } => (None, 1.0 / room.direct_gain, delay_frames - timing.delay_frames()),
         };
+        let high_pass = Design::butterworth(Shape::HighPass, RUMBLE_BELOW_HZ).at_rate(timing.rate_hz);
+        let cuts_whole =
+            matches!(part, Part::Whole { cuts_booming: true, .. }) && db_of_gain(room.rumble_gain) > BOOMING_DB;
         // A mirrored room plays as it is, but has to be turned from where it is heard.
         let side = if room.is_mirrored { -1.0 } else { 1.0 };
         let wanted: Vec<Vec3A> = speakers.iter().map(|s| direction(side * s.azimuth_deg, s.elevation_deg)).collect();
         let measured: Vec<Vec3A> = room.loudspeakers.iter().map(|loudspeaker| loudspeaker.whole.direction).collect();
         let (mut sources, mut tails) = (Vec::new(), Vec::new());
         for (speaker, placing) in speakers.iter().zip(place(&wanted, &measured)) {
-            let mut parts = split(&room.loudspeakers[placing.loudspeaker], gain, head.as_ref(), timing);
+            let as_measured = &room.loudspeakers[placing.loudspeaker];
+            let loudspeaker = if cuts_whole { &filtered_loudspeaker(as_measured, high_pass) } else { as_measured };
+            let mut parts = split(loudspeaker, gain, head.as_ref(), timing);
             for ear in &mut parts.late {
                 if head.is_none() && room.rumble_gain > MOST_RUMBLE {
-                    let high_pass = Design::butterworth(Shape::HighPass, RUMBLE_BELOW_HZ).at_rate(timing.rate_hz);
                     *ear = filtered(&[high_pass; 2], &*ear);
                 }
                 ear.splice(..0, vec![0.0; later_frames]);
@@ -76,6 +81,14 @@ impl Measured {
             late: Convolver::new(&tails, timing),
         }
     }
+}
+
+fn filtered_loudspeaker(loudspeaker: &Loudspeaker, filter: Biquad) -> Loudspeaker {
+    let mut loudspeaker = loudspeaker.clone();
+    for response in loudspeaker.turned.iter_mut().chain([&mut loudspeaker.whole]) {
+        response.ears = response.slices().map(|ear| filtered(&[filter], ear));
+    }
+    loudspeaker
 }
 
 impl Stage for Measured {
