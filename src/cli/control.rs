@@ -124,7 +124,7 @@ pub fn set(arguments: &SetArguments) -> Result<()> {
     } else {
         Client::connect()?.set(key.name, &text)?;
     }
-    if setting.concerns_files() {
+    if setting.concerns_files() || matches!(setting, Setting::CutRumble(false)) {
         repeat_warnings();
     }
     Ok(())

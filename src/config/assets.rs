@@ -77,7 +77,8 @@ impl LoadedFiles {
         let recipe = Recipe::new(settings.sound, self.head.clone().map_or_else(fallback, Ok)?);
         let measured_room = self.room.as_ref().map(|file| Arc::clone(&file.room));
         let correction = self.preset.as_ref().map(|preset| Arc::new(preset.correction.clone()));
-        Ok(Recipe { measured_room, matches_loudness: settings.match_loudness, correction, ..recipe })
+        let (matches_loudness, cuts_rumble) = (settings.match_loudness, settings.cut_rumble);
+        Ok(Recipe { measured_room, matches_loudness, cuts_rumble, correction, ..recipe })
     }
 }
 

@@ -99,6 +99,7 @@ pub const ALL: &[&Key] = &[
     &ROOM,
     &ROOM_ORDER,
     &MATCH_LOUDNESS,
+    &CUT_RUMBLE,
     &REVERB,
     &EQ,
     &GAIN,
@@ -206,6 +207,15 @@ const MATCH_LOUDNESS: Key = Key {
     help: "Let a room file's gain creep until the music is as loud as in bypass",
     get: |s| s.match_loudness.into(),
     parse: |text, _| Ok(Setting::MatchLoudness(switch(text)?)),
+};
+const CUT_RUMBLE: Key = Key {
+    name: "cut-rumble",
+    title: "Cut Rumble",
+    group: Group::Sound,
+    kind: Kind::Switch,
+    help: "Cut a booming room file's lowest bass; off, in mode speakers, it can be over 20 dB louder",
+    get: |s| s.cut_rumble.into(),
+    parse: |text, _| Ok(Setting::CutRumble(switch(text)?)),
 };
 const REVERB: Key = Key {
     name: "reverb",

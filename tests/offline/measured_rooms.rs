@@ -183,6 +183,8 @@ fn a_booming_room_plays_rumble_as_loud_as_bypass_and_whole_only_on_request() {
     let with_rumble = sum(&music_above_40_hz(), &pan(&scaled(&tone(20.0, 2.0), 0.3), 0.0));
     assert_near(louder_than_bypass_lu(&rig, &with_rumble), 0.0, 1.0);
     rig.recipe.matches_loudness = false;
+    assert_near(louder_than_bypass_lu(&rig, &with_rumble), 0.0, 1.0);
+    rig.recipe.cuts_rumble = false;
     assert!(louder_than_bypass_lu(&rig, &with_rumble) > 2.0);
     assert!(mismatch_db(&heard(&rig, 0), &left_loudspeaker, frames(0.3)) < -30.0);
 }
@@ -361,7 +363,12 @@ fn doubtful_rooms_play_with_a_warning_and_the_order_can_be_set() {
         *sample += 0.03 * (frame as f32 / 200.0).sin();
     }
     write_room(&home.path("room.wav"), &booming, &HESUVI, RATE);
-    assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "rumble"]);
+    assert_has(&said(&home, "outhead hrtf room.wav"), &["lowest bass", "cut-rumble"]);
+    let [cut, whole] = ["on", "off"].map(|value| {
+        home.run(&format!("outhead render in.wav out.wav --room room.wav --mode speakers --cut-rumble {value}"));
+        level_db(&read_wav(&home.path("out.wav")))
+    });
+    assert!(whole > cut + 1.0, "{whole} and {cut} dB");
 
     let centre_last = [0, 1, 2, 3, 10, 11, 12, 13, 6, 7, 8, 9, 4, 5, 4, 5];
     assert_has(&render(&centre_last, "").0, &["warning", "ambiguous", "room-order"]);

@@ -73,7 +73,7 @@ pub fn choose(
         // All get the longest delay, or a jump in time would give `classic` away.
         recipe.match_delay_of = Mode::Classic;
         // Each trial matches its versions beforehand, and that must hold while they play.
-        recipe.holds_gain = true;
+        recipe.matches_loudness = false;
         let values: Vec<&str> = choices.iter().map(|(_, value)| value.as_str()).collect();
         for (name, mode, aperture) in &sounds {
             let name = if values.is_empty() { name.clone() } else { format!("{name} with {}", values.join(" and ")) };

@@ -148,10 +148,10 @@ pub struct Recipe {
     pub head: Arc<HeadModel>,
     /// It takes the place of the sound's own room.
     pub measured_room: Option<Arc<MeasuredRoom>>,
-    /// Whether a measured room's gain follows the programme, and booming bass is cut from it.
+    /// Whether a measured room's gain follows the programme.
     pub matches_loudness: bool,
-    /// For measurements and listening trials: the gain stays as calibrated all the same.
-    pub holds_gain: bool,
+    /// Whether a booming room loses its lowest bass even where it is played whole.
+    pub cuts_rumble: bool,
     pub correction: Option<Arc<Correction>>,
     /// The output is delayed at least as long as in this mode, so that switching does not jump in time.
     pub match_delay_of: Mode,
@@ -165,7 +165,7 @@ impl PartialEq for Recipe {
         let [room, other_room] = [self, other].map(|recipe| recipe.measured_room.as_ref().map(Arc::as_ptr));
         is_same_head
             && room == other_room
-            && (self.matches_loudness, self.holds_gain) == (other.matches_loudness, other.holds_gain)
+            && (self.matches_loudness, self.cuts_rumble) == (other.matches_loudness, other.cuts_rumble)
             && (self.sound, &self.correction, self.match_delay_of, self.loudspeakers)
                 == (other.sound, &other.correction, other.match_delay_of, other.loudspeakers)
     }
@@ -178,7 +178,7 @@ impl Recipe {
             head,
             measured_room: None,
             matches_loudness: true,
-            holds_gain: false,
+            cuts_rumble: true,
             correction: None,
             match_delay_of: sound.mode,
             loudspeakers: None,

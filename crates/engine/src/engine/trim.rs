@@ -44,7 +44,7 @@ impl Trim {
     /// Nothing where the gain is fixed.
     pub fn new(recipe: &Recipe, layout: Layout, calibrated_gain: f32, timing: Timing) -> Option<Self> {
         let room = recipe.measured_room.as_ref()?;
-        if !recipe.matches_loudness || recipe.holds_gain || recipe.sound.mode == Mode::Bypass {
+        if !recipe.matches_loudness || recipe.sound.mode == Mode::Bypass {
             return None;
         }
         Some(Self {

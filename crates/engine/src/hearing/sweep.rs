@@ -33,7 +33,8 @@ pub fn sweep(recipe: &Recipe, modes: &[Mode]) -> Vec<Point> {
     let (curves, noise) = (Curves::new(&recipe.head.measurements()), pink_noise(RATE_HZ as usize, 1));
     let engine = |sound: Sound, layout, measured_room| {
         // No point may depend on those before it.
-        let recipe = Recipe { sound, match_delay_of: sound.mode, measured_room, holds_gain: true, ..recipe.clone() };
+        let recipe =
+            Recipe { sound, match_delay_of: sound.mode, measured_room, matches_loudness: false, ..recipe.clone() };
         Engine::new(Chain::new(&recipe, &[layout], RATE_HZ))
     };
     let listen = |engine: &mut Engine, input: &[f32], yaw_deg: f32| -> Vec<Cues> {

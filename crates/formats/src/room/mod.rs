@@ -46,7 +46,7 @@ pub fn read(path: &Path, order: &Order) -> Result<RoomFile> {
     let rumble_db = file.room.rumble_db();
     if rumble_db > BOOMING_DB {
         file.warnings.push(format!(
-            "its lowest bass is {rumble_db:.0} dB above its midrange; mode speakers with match-loudness off plays that rumble far louder than bypass, and otherwise it is cut below 100 Hz"
+            "its lowest bass is {rumble_db:.0} dB above its midrange; cut-rumble takes that out, and without it mode speakers is far louder than bypass"
         ));
     }
     file.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));

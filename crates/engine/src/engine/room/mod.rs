@@ -21,7 +21,7 @@ pub fn add_to(stages: &mut Stages, recipe: &Recipe, layout: Layout, delay_frames
         (Some(room), _) => {
             let (room, head) = (room.prepared(timing), head());
             let part = if recipe.plays_whole_room(layout) {
-                Part::Whole { head: &head, cuts_booming: recipe.matches_loudness }
+                Part::Whole { head: &head, cuts_rumble: recipe.cuts_rumble }
             } else {
                 Part::AfterDirect { delay_frames }
             };

@@ -28,7 +28,7 @@ const RUMBLE_BELOW_HZ: f64 = 100.0;
 #[derive(Clone, Copy)]
 pub enum Part<'a> {
     /// The direct sound too. It is turned as that of `head` would be.
-    Whole { head: &'a HeadFilters, cuts_booming: bool },
+    Whole { head: &'a HeadFilters, cuts_rumble: bool },
     /// What follows another mode's direct sound, which comes this late.
     AfterDirect { delay_frames: usize },
 }
@@ -48,7 +48,7 @@ impl Measured {
         };
         let high_pass = Design::butterworth(Shape::HighPass, RUMBLE_BELOW_HZ).at_rate(timing.rate_hz);
         let cuts_whole =
-            matches!(part, Part::Whole { cuts_booming: true, .. }) && db_of_gain(room.rumble_gain) > BOOMING_DB;
+            matches!(part, Part::Whole { cuts_rumble: true, .. }) && db_of_gain(room.rumble_gain) > BOOMING_DB;
         // A mirrored room plays as it is, but has to be turned from where it is heard.
         let side = if room.is_mirrored { -1.0 } else { 1.0 };
         let wanted: Vec<Vec3A> = speakers.iter().map(|s| direction(side * s.azimuth_deg, s.elevation_deg)).collect();
