@@ -28,6 +28,8 @@ const AVERAGING_S: f64 = 8.0;
 const LEARNING_S: f64 = 3.0;
 /// −50 LUFS. Hum and hiss below it must not set the gain for the music that follows.
 const GATE_POWER: f64 = 1.2e-5;
+/// A hop is shorter than a period of hum, whose crests alone would pass the gate.
+const GATE_AVERAGING_S: f64 = 0.4;
 
 /// Plays `bypass` beside a scene, and meters both.
 pub struct Trim {
@@ -79,6 +81,7 @@ impl Trim {
 /// How loud the last seconds of sound were.
 #[derive(Default)]
 struct Programme {
+    momentary_power: f64,
     bypass_energy: f64,
     room_energy: f64,
     heard_s: f64,
@@ -87,8 +90,9 @@ struct Programme {
 impl Programme {
     /// The powers are K-weighted, and the room's is without the trim.
     fn next_gain(&mut self, gain: f64, bypass_power: f64, room_power: f64, step_s: f64) -> f64 {
+        self.momentary_power += (bypass_power - self.momentary_power) * step_s / GATE_AVERAGING_S;
         // Pauses add their echoes, but no time.
-        let step_s = if bypass_power > GATE_POWER { step_s } else { 0.0 };
+        let step_s = if bypass_power.min(self.momentary_power) > GATE_POWER { step_s } else { 0.0 };
         let kept = 1.0 - step_s / AVERAGING_S;
         self.bypass_energy = kept * self.bypass_energy + bypass_power;
         self.room_energy = kept * self.room_energy + room_power;
@@ -160,6 +164,20 @@ mod tests {
             }
             let trim_db = db_of_gain(gain as f32);
             assert!((trim_db - expected_db).abs() < 0.01, "{stretches:?}: {trim_db}");
+        }
+    }
+
+    #[test]
+    fn hum_is_gated_by_its_loudness_and_not_by_its_crests() {
+        const STEP_S: f64 = 64.0 / 48_000.0;
+        for (level_db, is_heard) in [(-51.0, false), (-46.0, true)] {
+            let (mut programme, mut gain) = (Programme::default(), 1.0);
+            for step in 0..(30.0 / STEP_S) as u32 {
+                let wave = (std::f64::consts::TAU * 50.0 * STEP_S * f64::from(step)).sin();
+                let power = 2.0 * (wave * f64::from(gain_of_db(level_db))).powi(2);
+                gain = programme.next_gain(gain, power, 0.25 * power, STEP_S);
+            }
+            assert_eq!(gain > 1.0, is_heard, "{level_db} dB");
         }
     }
 }
