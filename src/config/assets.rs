@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use anyhow::Result;
+use outhead_engine::brir::Trims;
 use outhead_engine::dsp::frames::Timing;
 use outhead_engine::engine::Recipe;
 use outhead_engine::hrtf::HeadModel;
@@ -119,6 +120,8 @@ impl<T> Cache<T> {
 pub struct Assets {
     heads: Cache<HeadModel>,
     rooms: Cache<RoomFile>,
+    /// They outlast their rooms, since a profile's is dropped while another output plays.
+    trims: Mutex<HashMap<Version, Trims>>,
     presets: Cache<Preset>,
 }
 
@@ -129,7 +132,15 @@ impl Assets {
 
     pub fn room(&self, settings: &Settings) -> Result<Option<Arc<RoomFile>>> {
         let (Some(path), order) = (settings.room_file.as_deref(), &settings.room_order) else { return Ok(None) };
-        self.rooms.get(version(Some(path), order), || room::read(path, order)).map(Some)
+        let version = version(Some(path), order);
+        let read = || {
+            let mut file = room::read(path, order)?;
+            let mut trims = self.trims.lock().unwrap_or_else(PoisonError::into_inner);
+            let room = Arc::get_mut(&mut file.room).expect("nobody else has a room that was just read");
+            room.trims = trims.entry(version.clone()).or_default().clone();
+            Ok(file)
+        };
+        self.rooms.get(version.clone(), read).map(Some)
     }
 
     /// It is read every time, since a file that it includes may have changed.

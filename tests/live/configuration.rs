@@ -76,6 +76,31 @@ fn rooms_change_without_a_click_belong_to_profiles_and_outlast_a_refusal() {
     assert_has(&desktop.read("config/outhead/config.toml"), &["[profiles.headphones]", "mirrored.wav"]);
 }
 
+#[test]
+fn the_matched_loudness_of_a_profiles_room_outlasts_a_visit_to_another_output() {
+    let desktop = Desktop::new(4096);
+    desktop.add_sink("earbuds", 0);
+    write_room(&desktop.path("room.wav"), &seven_loudspeakers(0.1), &HESUVI, RATE);
+    let _daemon = desktop.daemon("--output headphones --mode speakers");
+    desktop.run("outhead set --profile room room.wav");
+    let _player = desktop.play("outhead", &pan(&tone(200.0, 1.0), 0.0));
+    let heard_db = || level_db(&desktop.listen("headphones"));
+    let first_db = heard_db();
+    let mut matched_db = first_db;
+    wait_until("the gain has crept", 60.0, || {
+        matched_db = heard_db();
+        (matched_db - first_db).abs() > 1.2
+    });
+    desktop.run("outhead set output earbuds");
+    desktop.wait_for_status("/room", "studio", 3.0);
+    desktop.listen("earbuds");
+    desktop.run("outhead set output headphones");
+    desktop.listen("headphones");
+    // The creep goes on, the same way.
+    let crept_db = (heard_db() - first_db) * (matched_db - first_db).signum();
+    assert!(crept_db > 1.1, "{crept_db}");
+}
+
 #[cfg(feature = "headphones")]
 #[test]
 fn headphones_are_suggested_and_corrected_by_name_with_or_without_the_daemon() {

@@ -42,25 +42,30 @@ pub struct Loudspeaker {
     pub turned: Vec<Response>,
 }
 
+/// The gains that match a room's loudness, by the names of mode and layout. Clones share them.
+#[derive(Clone, Default)]
+pub struct Trims(Arc<Mutex<HashMap<[&'static str; 2], Arc<AtomicU64>>>>);
+
+impl Trims {
+    /// Of an `f64`. Not for the audio thread.
+    pub(crate) fn gain_bits(&self, names: [&'static str; 2]) -> Arc<AtomicU64> {
+        let mut trims = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        Arc::clone(trims.entry(names).or_insert_with(|| Arc::new(1f64.to_bits().into())))
+    }
+}
+
 pub struct MeasuredRoom {
     pub rate_hz: u32,
     /// At least one, and none is silent.
     pub loudspeakers: Vec<Loudspeaker>,
+    pub trims: Trims,
     /// Resampling takes a while, and each change of a setting asks again.
     last_prepared: Mutex<Option<Arc<PreparedRoom>>>,
-    /// By the names of mode and layout. Held here, they outlast every change of settings, rate and output.
-    trims: Mutex<HashMap<[&'static str; 2], Arc<AtomicU64>>>,
 }
 
 impl MeasuredRoom {
     pub fn new(rate_hz: u32, loudspeakers: Vec<Loudspeaker>) -> Self {
-        Self { rate_hz, loudspeakers, last_prepared: Mutex::default(), trims: Mutex::default() }
-    }
-
-    /// The bits of the `f64` gain that this way of playing the room has been trimmed to. Not for the audio thread.
-    pub(crate) fn trim(&self, names: [&'static str; 2]) -> Arc<AtomicU64> {
-        let mut trims = self.trims.lock().unwrap_or_else(PoisonError::into_inner);
-        Arc::clone(trims.entry(names).or_insert_with(|| Arc::new(1f64.to_bits().into())))
+        Self { rate_hz, loudspeakers, trims: Trims::default(), last_prepared: Mutex::default() }
     }
 
     pub fn length_s(&self) -> f32 {

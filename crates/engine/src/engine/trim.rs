@@ -50,7 +50,7 @@ impl Trim {
             return None;
         }
         Some(Self {
-            gain_bits: room.trim([recipe.sound.mode.name(), layout.name()]),
+            gain_bits: room.trims.gain_bits([recipe.sound.mode.name(), layout.name()]),
             bypass: Scene::new(&recipe.in_mode(Mode::Bypass), layout, timing.delay_frames(), timing),
             meters: [Meter::new(timing), Meter::new(timing)],
             programme: Programme::default(),
