@@ -236,7 +236,12 @@ fn a_program_that_is_moved_past_outhead_stays_there() {
     let _player = desktop.play_as_program("", &spread(&pink(1.0, 1), &[1.0]), 1);
     wait_until("it has its sink", 5.0, || desktop.run("pw-link --links").contains("outhead_mono:playback"));
     let id = desktop.run("pactl list short sink-inputs").lines().last().unwrap().split('\t').next().unwrap().to_owned();
-    desktop.run(&format!("pactl move-sink-input {id} headphones"));
+    // PipeWire 0.3.65 loses many of pactl's moves. outhead never writes this key, so one that it undid is not repeated.
+    wait_until("the server has taken the move", 20.0, || {
+        desktop.run(&format!("pactl move-sink-input {id} headphones"));
+        sleep_s(0.3);
+        desktop.run("pw-metadata").contains("target.node")
+    });
     sleep_s(2.0);
     assert_near(level_db(&desktop.listen("headphones")), level_db(&pink(1.0, 1)), 0.2);
 }
