@@ -42,6 +42,12 @@ pub struct Loudspeaker {
     pub turned: Vec<Response>,
 }
 
+impl Loudspeaker {
+    pub(crate) fn responses_mut(&mut self) -> impl Iterator<Item = &mut Response> {
+        self.turned.iter_mut().chain([&mut self.whole])
+    }
+}
+
 /// The gains that match a room's loudness, by the names of mode and layout. Clones share them.
 #[derive(Clone, Default)]
 pub struct Trims(Arc<Mutex<HashMap<[&'static str; 2], Arc<AtomicU64>>>>);

@@ -70,7 +70,7 @@ impl PreparedRoom {
 }
 
 fn responses(loudspeakers: &mut [Loudspeaker]) -> impl Iterator<Item = &mut Response> {
-    loudspeakers.iter_mut().flat_map(|loudspeaker| loudspeaker.turned.iter_mut().chain([&mut loudspeaker.whole]))
+    loudspeakers.iter_mut().flat_map(Loudspeaker::responses_mut)
 }
 
 /// How many frames hold less than `share` of the energy, counted from where `powers` begins.

@@ -85,7 +85,7 @@ impl Measured {
 
 fn filtered_loudspeaker(loudspeaker: &Loudspeaker, filter: Biquad) -> Loudspeaker {
     let mut loudspeaker = loudspeaker.clone();
-    for response in loudspeaker.turned.iter_mut().chain([&mut loudspeaker.whole]) {
+    for response in loudspeaker.responses_mut() {
         response.ears = response.slices().map(|ear| filtered(&[filter], ear));
     }
     loudspeaker
